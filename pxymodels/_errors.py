@@ -1,0 +1,85 @@
+"""Errors, warnings, and the checks of scalar arguments that raise them."""
+
+import difflib
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from types import FrameType
+from typing import Any
+
+
+class ConvergenceError(RuntimeError, ValueError):
+    """A fit, a root search or an integral did not reach its answer.
+
+    It is also a ``ValueError``, because the cause is nearly always a sample
+    for which no answer exists.
+    """
+
+
+class StressStrengthWarning(UserWarning):
+    """The result stands, but rests on something that the caller should know."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the first caller outside the package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, StressStrengthWarning, stacklevel=level)
+
+
+def listing(items: Iterable[Any], most: int = 5) -> str:
+    """The first few items, quoted and separated by commas."""
+    shown = []
+    for item in items:
+        if len(shown) == most:
+            return ", ".join(shown) + ", ..."
+        shown.append(repr(str(item)) if isinstance(item, str) else str(item))
+    return ", ".join(shown)
+
+
+def suggestion(name: Any, known: Iterable[Any]) -> str:
+    """A sentence that offers the nearest known name, or nothing."""
+    by_fold = {str(item).casefold(): item for item in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_fold, n=1)
+    return f" Did you mean {by_fold[nearest[0]]!r}?" if nearest else ""
+
+
+def check_choice(what: str, value: Any, choices: Collection[Any]) -> None:
+    """Refuse a value that is not one of `choices`."""
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        raise ValueError(
+            f"Unknown {what} {value!r}.{suggestion(value, choices)} "
+            f"The choices are {listing(choices, 40)}."
+        )
+
+
+def check_options(owner: str, given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a keyword that `owner` does not take."""
+    for name in given:
+        if name not in known:
+            takes = f"Its options are {listing(known, 40)}." if known else "It takes no options."
+            raise ValueError(f"{owner} has no option {name!r}.{suggestion(name, known)} {takes}")
+
+
+def is_number(value: Any) -> bool:
+    """Whether `value` is a real scalar other than a boolean."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def check_fraction(name: str, value: Any) -> float:
+    """A number strictly between 0 and 1."""
+    if not is_number(value) or not 0 < value < 1:
+        raise ValueError(f"{name} must be a number strictly between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+def check_count(name: str, value: Any, least: int, most: int) -> int:
+    """A whole number within the limits."""
+    if not is_number(value) or not least <= value <= most or value != int(value):
+        raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+    return int(value)

@@ -1,0 +1,105 @@
+"""Which level is the stress and which the strength. The values never decide."""
+
+from typing import Any
+
+import numpy as np
+
+from pxymodels._errors import listing, suggestion, warn
+from pxymodels._typing import BoolArray
+from pxymodels.data._columns import Labels, plain_label, sort_key
+
+
+def _fold(level: Any) -> Any:
+    return level.casefold() if isinstance(level, str) else level
+
+
+def present_levels(group: Labels, usable: BoolArray, name: str, keep_order: bool) -> Labels:
+    """The levels that have a usable row, with variants in case merged if that leaves two."""
+    counts = np.bincount(group.codes[usable], minlength=len(group.levels))
+    spellings: dict[Any, list[Any]] = {}
+    for code in np.argsort(-counts, kind="stable"):
+        if counts[code]:
+            spellings.setdefault(_fold(group.levels[code]), []).append(group.levels[code])
+    variants = [level for same in spellings.values() if len(same) > 1 for level in same]
+    kept = [level if count else None for level, count in zip(group.levels, counts, strict=True)]
+    if variants and len(spellings) == 2:
+        warn(f"Labels in {name!r} that differ only in case were merged: {listing(variants, 8)}.")
+        usual = [None if level is None else spellings[_fold(level)][0] for level in kept]
+        return group.merged(usual, None if keep_order else lambda level: sort_key(_fold(level)))
+    if variants and len(spellings) > 2:
+        warn(
+            f"Labels in {name!r} differ only in case, and count as different levels: "
+            f"{listing(variants, 8)}. Make their spelling uniform if they mean the same."
+        )
+    return group.merged(kept)
+
+
+def find_level(wanted: Any, levels: list[Any]) -> int | None:
+    """The position of the level that the caller means; None if there is no single one."""
+    label = plain_label(wanted)
+    for key in (lambda level: level, str, lambda level: str(level).casefold(), _number):
+        matches = [code for code, level in enumerate(levels) if key(level) == key(label)]
+        if len(matches) == 1:
+            return matches[0]
+    return None
+
+
+def _number(level: Any) -> float:
+    try:
+        return float(level)
+    except (TypeError, ValueError):
+        return np.nan
+
+
+def require_level(wanted: Any, levels: list[Any], what: str, name: str) -> int:
+    """Like `find_level`, but an unknown level is an error."""
+    code = find_level(wanted, levels)
+    if code is None:
+        raise ValueError(
+            f"{what}{wanted!r} is not a level of {name!r} that has data."
+            f"{suggestion(wanted, levels)} The levels are {listing(levels, 10)}."
+        )
+    return code
+
+
+def role_by_name(levels: list[Any]) -> int | None:
+    """Which of two levels is the stress, if their names say so."""
+    folded = [_fold(level) for level in levels]
+    if folded[0] != folded[1]:
+        if "stress" in folded:
+            return folded.index("stress")
+        if "strength" in folded:
+            return 1 - folded.index("strength")
+    return None
+
+
+def choose_roles(
+    levels: list[Any], name: str, stress: Any, strength: Any, reference: Any = None
+) -> tuple[int, int]:
+    """The positions of the stress level and the strength level."""
+    if len(levels) < 2:
+        found = f"only the level {listing(levels)}" if levels else "no rows with data"
+        raise ValueError(
+            f"Two groups are needed, but {name!r} has {found}. Check the filter and the blanks; "
+            "to compare one sample with a given side, use 'y ~ 1' with known_stress=."
+        )
+    first = None if stress is None else require_level(stress, levels, "stress=", name)
+    second = None if strength is None else require_level(strength, levels, "strength=", name)
+    if first is not None and second is not None:
+        if first == second:
+            raise ValueError(f"stress= and strength= both name the level {levels[first]!r}.")
+        return first, second
+    if len(levels) > 2:
+        raise ValueError(
+            f"{name!r} has {len(levels)} levels: {listing(levels, 10)}. Name the two to compare "
+            "with stress= and strength=, or correct any label that is misspelt."
+        )
+    if first is None:
+        first = role_by_name(levels) if second is None else 1 - second
+    if first is None and reference is not None:
+        first = find_level(reference, levels)
+        if first is None and isinstance(reference, int) and -2 <= reference < 2:
+            first = reference % 2
+        if first is None:
+            first = require_level(reference, levels, "The reference ", name)
+    return (1, 0) if first else (0, 1)

@@ -1,0 +1,308 @@
+"""A formula and a frame in, one `Sample` out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pxymodels._errors import check_choice, listing
+from pxymodels._typing import BoolArray, FloatArray, IntArray
+from pxymodels.data import _columns
+from pxymodels.data._covariates import GROUP, Block, build_design
+from pxymodels.data._formula import Environment, Formula, Term, names_in, parse, plain_column
+from pxymodels.data._frame import Frame
+from pxymodels.data._layout import (
+    BLANK,
+    OTHER,
+    Layout,
+    Source,
+    known_layout,
+    long_layout,
+    wide_layout,
+)
+from pxymodels.data._sample import Description, Sample
+from pxymodels.data._structure import full_samples, match_pairs, unit_codes
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to read the frame: the caller's options, then what the model asks for."""
+
+    stress: Any = None
+    strength: Any = None
+    missing: str = "drop"
+    status: Any = None
+    pairs: Any = None
+    order: Any = None
+    sizes: Any = None
+    stress_terms: str | None = None
+    strength_terms: str | None = None
+    paired: bool = False
+    #: Whether each side has its own coefficients.
+    separate: bool = False
+    known_side: int | None = None
+
+
+def read_sample(
+    formula: str, data: Any, subset: Any, namespace: Mapping[str, Any], request: Request
+) -> Sample:
+    """Read and check the data. The caller's frame is left as it is."""
+    check_choice("missing=", request.missing, ("drop", "raise"))
+    parsed = parse(formula)
+    source = Source(Environment(Frame(data), namespace), subset)
+    layout, terms = _choose_layout(source, parsed, request)
+    blanks = dict(layout.blanks)
+
+    optional: dict[str, FloatArray] = {}
+    for option, read in (("status", _columns.status), ("order", _columns.numbers)):
+        names = getattr(request, option)
+        if names is not None:
+            optional[option] = layout.option(source, option, names, read)
+            _add_blanks(blanks, str(names), np.isnan(optional[option]))
+    blocks, variables = _covariate_blocks(source, layout, terms, parsed.intercept, request, blanks)
+    entries, notes = _kept_entries(source, layout, blanks, request)
+
+    is_strength = layout.sides[entries] == 1
+    values, rows = _response_values(layout, entries, source.length)
+    counts = int(np.count_nonzero(~is_strength)), int(np.count_nonzero(is_strength))
+    _check_counts(layout, counts, request.known_side, notes)
+    observed, censored = _censoring(layout, optional.get("status"), entries, is_strength, request)
+    ranks = sizes = covariates = design = None
+    if request.order is not None or request.sizes is not None:
+        given = optional["order"][entries] if optional else None
+        ranks, sizes = full_samples(layout, values, is_strength, given, request.sizes, request.order)
+    kept = {name: column.take(rows) for name, column in variables.items()}
+    if blocks:
+        covariates, design = build_design(blocks, kept, is_strength)
+
+    description = Description(
+        response=" + ".join(response.name for response in layout.responses),
+        group=layout.group,
+        labels=layout.labels,
+        variables=layout.variables,
+        counts=counts,
+        censored=censored,
+        sizes=sizes,
+        paired=request.paired,
+        intercept=parsed.intercept,
+        n_input=source.frame.length,
+        notes=notes,
+    )
+    return Sample(
+        description,
+        values,
+        is_strength,
+        rows=source.positions(rows),
+        observed=observed,
+        ranks=ranks,
+        design=design,
+        covariates=covariates,
+        table={name: _plain_values(column) for name, column in kept.items()},
+        source=source.frame,
+    )
+
+
+def _plain_values(column: pd.Series) -> Any:
+    if column.dtype.kind == "f":
+        return column.to_numpy()
+    return column.astype(object).where(column.notna(), None).to_numpy()
+
+
+def _choose_layout(
+    source: Source, formula: Formula, request: Request
+) -> tuple[Layout, tuple[Term, ...]]:
+    """The layout, and the terms of the shared design with the group marked."""
+    responses, terms = formula.responses, formula.terms
+    if request.known_side is not None:
+        if len(responses) != 1 or request.stress is not None or request.strength is not None:
+            raise ValueError(
+                "With a known side the formula has one response and no group, as in "
+                "'capacity ~ 1', and stress= and strength= do not apply."
+            )
+        if not formula.intercept and not terms:
+            raise ValueError("The formula needs an intercept, as in 'capacity ~ 1'.")
+        return known_layout(source, responses[0], request.known_side), terms
+    if len(responses) == 2:
+        if request.pairs is not None:
+            raise ValueError("pairs= is for long data. In wide data each row is a pair.")
+        layout = wide_layout(source, responses, request.stress, request.strength)
+        return layout, ((GROUP,), *terms)
+    if len(responses) != 1 or not terms or len(terms[0]) != 1:
+        raise ValueError(
+            "The formula must be 'response ~ group' with the group as its first term, "
+            "'stress + strength ~ 1', or 'response ~ 1' with known_stress= or known_strength=."
+        )
+    if request.paired and request.pairs is None:
+        raise ValueError(
+            "This family is for paired data. Name the unit column with pairs=, or give one row "
+            "for each pair with the formula 'stress + strength ~ 1'."
+        )
+    group = terms[0][0]
+    layout = long_layout(source, responses[0], group, request.stress, request.strength)
+    marked = (tuple(_mark_group(source, code, group) for code in term) for term in terms)
+    return layout, tuple(dict.fromkeys(tuple(dict.fromkeys(term)) for term in marked))
+
+
+def _mark_group(source: Source, code: str, group: str) -> str:
+    if code == group or plain_column(code) == (plain_column(group) or GROUP):
+        return GROUP
+    shared = set(source.resolve([code])[0]) & set(names_in(group).values)
+    if shared:
+        raise ValueError(
+            f"The term {code!r} uses {listing(shared)}, which defines the group. Write an "
+            "interaction such as 'group:x', or use stress_terms= or strength_terms=."
+        )
+    return code
+
+
+def _add_blanks(blanks: dict[str, BoolArray], name: str, blank: BoolArray) -> None:
+    blanks[name] = blanks[name] | blank if name in blanks else blank
+
+
+def _covariate_blocks(
+    source: Source,
+    layout: Layout,
+    terms: tuple[Term, ...],
+    intercept: bool,
+    request: Request,
+    blanks: dict[str, BoolArray],
+) -> tuple[list[Block], dict[str, pd.Series]]:
+    """The blocks of the design and the variables that they use, whose blanks join `blanks`."""
+    sampled = tuple(side for side in (0, 1) if side != request.known_side)
+    owners: tuple[tuple[int, ...], ...] = ((0, 1),)
+    if request.separate:
+        without = (tuple(code for code in term if code != GROUP) for term in terms)
+        terms, intercept, owners = tuple(dict.fromkeys(filter(None, without))), True, ((0,), (1,))
+    plans = [(terms, intercept, owners, False)]
+    for side, extra in enumerate((request.stress_terms, request.strength_terms)):
+        if extra is not None:
+            own = parse(extra)
+            if own.responses or not own.terms or side not in sampled:
+                raise ValueError(
+                    f"{('stress', 'strength')[side]}_terms= must be terms for a sampled side, such "
+                    f"as 'temp + speed', not {extra!r}."
+                )
+            plans.append((own.terms, True, ((side,),), True))
+    codes = [code for plan in plans for term in plan[0] for code in term if code != GROUP]
+    if not codes:
+        return [], {}
+
+    columns, others = source.resolve(codes)
+    if not columns:
+        raise ValueError(f"The terms {listing(codes)} use no column of the data.")
+    variables = {}
+    for name, column in columns.items():
+        uses = [names_in(code) for code in codes if name in names_in(code).values]
+        variables[name] = _columns.covariate(column, name, all(name in u.categorical for u in uses))
+    group = layout.group
+    while group in variables:
+        group += "_"
+    blocks = []
+    for terms, intercept, owners, baseline in plans:
+        blocks.append(Block(terms, intercept, owners, (group, layout.labels), others, baseline))
+        covered = np.isin(layout.sides, [side for owner in owners for side in owner])
+        used = {n for term in terms for code in term if code != GROUP for n in names_in(code).values}
+        for name in (name for name in variables if name in used):
+            blank = np.tile(variables[name].isna().to_numpy(), len(layout.responses))
+            _add_blanks(blanks, name, blank & covered)
+    return blocks, variables
+
+
+def _kept_entries(
+    source: Source, layout: Layout, blanks: dict[str, BoolArray], request: Request
+) -> tuple[IntArray, tuple[str, ...]]:
+    """The entries to keep, stresses first where the layout needs it, and notes on the rest."""
+    sides, wide = layout.sides, len(layout.responses) == 2
+    if request.paired and not wide:
+        units, names = unit_codes(source.column(request.pairs, "pairs"), request.pairs)
+        _add_blanks(blanks, request.pairs, units < 0)
+    # A row of another level is left out whatever it holds, unless it has no response either.
+    other = (sides == OTHER) & ~blanks[layout.responses[0].name]
+    faults = {name: blank & ~other for name, blank in blanks.items() if blank.any()}
+    faults = {name: blank for name, blank in faults.items() if blank.any()}
+    unusable = np.logical_or.reduce([sides == BLANK, *faults.values()])
+    if faults and request.missing == "raise":
+        name, blank = next(iter(faults.items()))
+        where = source.positions(np.flatnonzero(blank) % source.length)
+        raise ValueError(
+            f"Column {name!r} has missing values, at row positions {listing(where)}. "
+            "Fill them in, or pass missing='drop' to leave them out."
+        )
+
+    if request.paired and not wide:
+        entries = match_pairs(units, names, request.pairs, sides, ~unusable)
+    else:
+        if request.paired:
+            unusable = np.tile(unusable.reshape(2, -1).any(axis=0), 2)
+        entries = np.flatnonzero(~(unusable | other))
+        if wide:
+            entries = entries[np.argsort(sides[entries], kind="stable")]
+
+    n_other = int(np.count_nonzero(other))
+    dropped = len(sides) - n_other - len(entries)
+    unit = "value" if wide else "row"
+    if wide and request.paired:
+        dropped, unit = dropped // 2, "pair"
+    notes = []
+    if dropped:
+        partners = ", with their partners" if request.paired and not wide else ""
+        notes.append(f"{_counted(dropped, unit)} dropped for blanks in {listing(faults)}{partners}.")
+    if n_other:
+        notes.append(f"{_counted(n_other, 'row')} of other levels of {layout.group!r} left out.")
+    return entries, tuple(notes)
+
+
+def _counted(count: int, unit: str) -> str:
+    return f"{count:,} {unit}{'s' * (count != 1)}"
+
+
+def _response_values(layout: Layout, entries: IntArray, length: int) -> tuple[FloatArray, IntArray]:
+    """Each entry's value, and its row."""
+    if len(layout.responses) == 1:
+        values, rows = layout.responses[0].values(entries), entries
+    else:
+        which, rows = np.divmod(entries, max(length, 1))
+        values = np.empty(len(entries))
+        for position, response in enumerate(layout.responses):
+            values[which == position] = response.values(rows[which == position])
+    largest = max(values.max(initial=0), -values.min(initial=0))
+    if largest > 1e100 or 0 < largest < 1e-100:
+        raise ValueError(
+            f"{layout.responses[0].name!r} reaches {largest:g}, outside the supported range of "
+            "1e-100 to 1e100. Express it in other units."
+        )
+    return values, rows
+
+
+def _check_counts(
+    layout: Layout, counts: tuple[int, int], known_side: int | None, notes: tuple[str, ...]
+) -> None:
+    for side, count in enumerate(counts):
+        if count < 2 and side != known_side:
+            raise ValueError(
+                f"There are too few values: {layout.variables[side]} has {count}, and each side "
+                f"needs at least 2. {' '.join(notes) or 'Check the filter and the labels.'}"
+            )
+
+
+def _censoring(
+    layout: Layout,
+    status: FloatArray | None,
+    entries: IntArray,
+    is_strength: BoolArray,
+    request: Request,
+) -> tuple[BoolArray | None, tuple[int, int]]:
+    """Which values were observed, or None if all were, and how many were not on each side."""
+    if status is None or status[entries].all():
+        return None, (0, 0)
+    observed = status[entries] == 1
+    for side in (0, 1):
+        if side != request.known_side and not observed[is_strength == side].any():
+            raise ValueError(
+                f"Every value of {layout.variables[side]} is censored, so its distribution has "
+                f"no estimate. Check that {request.status!r} has 1 for a failure and 0 for a "
+                "survivor, or compare other levels."
+            )
+    return observed, (int((~observed & ~is_strength).sum()), int((~observed & is_strength).sum()))

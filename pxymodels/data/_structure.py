@@ -1,0 +1,102 @@
+"""Checks of how observations belong together: pairs, and ranks within a full sample."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pxymodels._errors import check_count, listing
+from pxymodels._typing import BoolArray, FloatArray, IntArray
+from pxymodels.data._columns import labels
+from pxymodels.data._direction import require_level
+from pxymodels.data._layout import Layout
+
+
+def unit_codes(column: pd.Series, name: str) -> tuple[IntArray, Any]:
+    """Codes of identifiers, with -1 for a blank, and the identifiers."""
+    if column.dtype.kind in "iuf":
+        return pd.factorize(column)
+    return labels(column, name)
+
+
+def match_pairs(
+    units: IntArray, names: Any, column: str, sides: IntArray, usable: BoolArray
+) -> IntArray:
+    """The entries of the whole pairs: all the stresses, then their strengths in the same order.
+
+    A unit that has an unusable entry is dropped whole.
+    """
+    entry = np.full((2, len(names)), -1)
+    for side in (0, 1):
+        at = np.flatnonzero((sides == side) & (units >= 0))
+        repeated = np.flatnonzero(np.bincount(units[at], minlength=len(names)) > 1)
+        if repeated.size:
+            raise ValueError(
+                f"Column {column!r} has repeated pairs: {listing(names[i] for i in repeated)} "
+                "occur more than once on one side. Give each pair its own identifier."
+            )
+        entry[side, units[at]] = at
+    broken = np.zeros(len(names), bool)
+    broken[units[~usable & (units >= 0)]] = True
+    unmatched = np.flatnonzero(((entry >= 0).sum(axis=0) == 1) & ~broken)
+    if unmatched.size:
+        raise ValueError(
+            f"Column {column!r} has unmatched pairs: {listing(names[i] for i in unmatched)} "
+            "occur on one side only. Correct the identifiers, or drop these rows."
+        )
+    return entry[:, (entry >= 0).all(axis=0) & usable[entry].all(axis=0)].ravel()
+
+
+def full_samples(
+    layout: Layout, values: FloatArray, is_strength: BoolArray, ranks: Any, sizes: Any, name: Any
+) -> tuple[IntArray | None, tuple[int, int] | None]:
+    """Each value's rank and the sizes of the full samples; None if no value is missing.
+
+    Without ranks, the values are the smallest of their sample.
+    """
+    given = _given_sizes(layout, sizes)
+    checked, totals = np.zeros(len(values), np.int64), []
+    for side, label in enumerate(layout.labels):
+        at = np.flatnonzero(is_strength == side)
+        if ranks is None:
+            at = at[np.argsort(values[at], kind="stable")]
+            checked[at] = np.arange(1, len(at) + 1)
+        else:
+            at = at[np.argsort(ranks[at], kind="stable")]
+            _check_ranks(ranks[at], values[at], name, label)
+            checked[at] = ranks[at]
+        highest = int(checked[at].max(initial=0))
+        if side not in given and highest > len(at):
+            raise ValueError(
+                f"The ranks of {label!r} in {name!r} have gaps, so sizes= must give the size of "
+                f"its full sample, as in sizes={{{layout.levels[side]!r}: {highest}}}."
+            )
+        totals.append(check_count(f"The size of {label!r}", given.get(side, highest), highest, 10**9))
+    return (None, None) if sum(totals) == len(values) else (checked, (totals[0], totals[1]))
+
+
+def _given_sizes(layout: Layout, sizes: Any) -> dict[int, Any]:
+    if isinstance(sizes, Mapping):
+        levels = list(layout.levels)
+        return {require_level(k, levels, "In sizes=, ", layout.group): n for k, n in sizes.items()}
+    if isinstance(sizes, (tuple, list)) and len(sizes) == 2:
+        return dict(enumerate(sizes))
+    if sizes is not None:
+        raise ValueError(f"sizes= must map each level to the size of its sample, not be {sizes!r}.")
+    return {}
+
+
+def _check_ranks(ranks: FloatArray, values: FloatArray, name: Any, label: str) -> None:
+    faults = {
+        "are not whole numbers from 1": (ranks < 1) | (ranks > 1e9) | (ranks != np.round(ranks)),
+        "are repeated (give tied values consecutive ranks)": np.diff(ranks, prepend=0) == 0,
+        "have a smaller value than the rank before": np.diff(values, prepend=-np.inf) < 0,
+    }
+    for fault, where in faults.items():
+        if where.any():
+            raise ValueError(
+                f"In column {name!r}, the ranks {listing(f'{r:g}' for r in ranks[where])} of "
+                f"{label!r} {fault}. A rank is the position, from the smallest, in that side's "
+                "full sample."
+            )

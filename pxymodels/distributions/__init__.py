@@ -1,0 +1,1 @@
+"""Standard laws with their derivatives, and P(X < Y) in log space. Private."""

@@ -1,0 +1,1 @@
+"""Intervals and tests for R, written against the likelihood interface. Private."""

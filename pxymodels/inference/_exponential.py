@@ -1,0 +1,126 @@
+"""Exact and generalised pivots for exponential samples, with or without thresholds."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import FloatArray, IntArray
+from pxymodels.distributions._gamma import log_gamma_quantile
+from pxymodels.distributions._shifted import OrderStatistic, difference_log_tail, shifted_index
+from pxymodels.inference._pivot import Pivot
+from pxymodels.inference._quasi_random import normal_points
+from pxymodels.inference._ranked import Ranked
+from pxymodels.numerics._probability import (
+    log_normal_density,
+    log_odds_of_score,
+    normal_score,
+    score_of_log_odds,
+)
+from pxymodels.numerics._quadrature import normal_expectation
+
+
+class Spacings(NamedTuple):
+    """A side's first observed value, its law, and the sum and count of its normalised spacings."""
+
+    first: FloatArray
+    law: OrderStatistic
+    total: FloatArray
+    count: int
+
+
+class BetaMixture(Pivot):
+    """expit(logit R + `log_ratio`) follows a mixture of beta laws, given as (weight, a, b).
+
+    With one component this is the exact F pivot, and with two it is Bai and Hong's.
+    """
+
+    def __init__(
+        self, log_ratio: FloatArray, components: Sequence[tuple[FloatArray | float, float, float]]
+    ) -> None:
+        self.log_ratio = log_ratio
+        self.components = [(np.broadcast_to(w, log_ratio.shape), a, b) for w, a, b in components]
+        _, a, b = components[0]
+        self.centre = score_of_log_odds(np.log(a / b) - log_ratio)
+        log_slope = special.log_ndtr(self.centre) + special.log_ndtr(-self.centre)
+        self.spread = np.sqrt(1 / a + 1 / b) * np.exp(log_slope - log_normal_density(self.centre))
+
+    def deviate(self, index: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
+        log_odds = log_odds_of_score(index) + self.log_ratio[rows]
+        u, complement = special.expit(log_odds), special.expit(-log_odds)
+        below = sum(w[rows] * special.betainc(a, b, u) for w, a, b in self.components)
+        above = sum(w[rows] * special.betainc(b, a, complement) for w, a, b in self.components)
+        return -normal_score(below, above)
+
+    def statistic(self, index: FloatArray, deviate: FloatArray) -> FloatArray:
+        if len(self.components) > 1:
+            return deviate
+        _, a, b = self.components[0]
+        return np.exp(-log_odds_of_score(index) - self.log_ratio) * a / b
+
+
+class CommonScale(Pivot):
+    """Ng's exact pivot: T = (first strength - first stress) / (all normalised spacings).
+
+    T is (shift + Z) / W, where `shift` is the difference of the thresholds in scales, Z that of
+    the first observed standard order statistics, and W a gamma variable. All of P(shift + Z > t W)
+    is integrated; the paper's formula covers only the part where t W >= shift.
+    """
+
+    def __init__(self, x: Spacings, y: Spacings) -> None:
+        self.laws, self.count = (x.law, y.law), x.count + y.count
+        self.t = (y.first - x.first) / (x.total + y.total)
+        self.shift = self.t * self.count - (y.law.mean - x.law.mean)
+        zero = np.zeros_like(self.t)
+        jet = shifted_index(self.shift, zero, zero)
+        self.centre = jet.value
+        variance = x.law.variance + y.law.variance + self.t**2 * self.count
+        self.spread = np.sqrt(variance) * jet.gradient[:, 0]
+
+    def deviate(self, index: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
+        # R = 1 - exp(-shift) / 2 for a positive shift.
+        shift = -np.sign(index) * (np.log(2) + special.log_ndtr(-np.abs(index)))
+        deviate = np.full(len(rows), np.nan)
+        for sign, part in ((1, self.shift[rows] > shift), (-1, self.shift[rows] <= shift)):
+            if part.any():
+                deviate[part] = self._deviate(sign * self.t[rows][part], sign * shift[part], sign)
+        return deviate
+
+    def _deviate(self, t: FloatArray, shift: FloatArray, sign: int) -> FloatArray:
+        lower, upper = self.laws[::sign]
+
+        def log_tail(z: FloatArray, at: IntArray) -> FloatArray:
+            w = self.count * np.exp(log_gamma_quantile(z, self.count))
+            return difference_log_tail(upper, lower, t[at, None] * w - shift[at, None])
+
+        return -sign * special.ndtri_exp(normal_expectation(log_tail, len(t)).log_value)
+
+    def statistic(self, index: FloatArray, deviate: FloatArray) -> FloatArray:
+        return self.t
+
+
+@lru_cache(maxsize=8)
+def _standard_pivots(side: int, law: OrderStatistic, count: int) -> tuple[FloatArray, FloatArray]:
+    points = normal_points(4)
+    return count * np.exp(log_gamma_quantile(points[side], count)), law.quantile(points[2 + side])
+
+
+def generalised_pivots(x: Spacings, y: Spacings, row: int) -> tuple[FloatArray, ...]:
+    """For one sample, pivots of the difference of the thresholds and of the two scales."""
+    (gamma_x, first_x), (gamma_y, first_y) = (
+        _standard_pivots(side, data.law, data.count) for side, data in enumerate((x, y))
+    )
+    scale_x, scale_y = x.total[row] / gamma_x, y.total[row] / gamma_y
+    return (y.first[row] - x.first[row]) - scale_y * first_y + scale_x * first_x, scale_x, scale_y
+
+
+def unrestricted_pivot(x: Spacings, y: Spacings, estimate: FloatArray) -> Pivot:
+    """The generalised pivot of the index, when nothing is shared."""
+    tables = []
+    for row in range(len(estimate)):
+        gap, scale_x, scale_y = generalised_pivots(x, y, row)
+        table = shifted_index(gap, np.log(scale_x), np.log(scale_y), derivatives=False).value
+        tables.append(table if np.isfinite(table).all() else np.empty(0))
+    return Ranked(tables, estimate)

@@ -1,0 +1,190 @@
+"""What inference may ask of a model: a likelihood for a batch of samples."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from pxymodels._typing import ALL, FloatArray, IntArray, Rows
+from pxymodels.data._sample import Observations
+from pxymodels.numerics._jet import Jet, dot, inverse, times
+from pxymodels.numerics._newton import Function, Maximum, maximize
+
+#: Independent generators. Each serves one draw, so results do not depend on the chunking.
+Streams = Sequence[np.random.Generator]
+Data = tuple[Observations, ...]
+Self = TypeVar("Self", bound="Likelihood")
+
+
+def make_streams(rng: Any) -> Streams:
+    """Streams from a seed, a generator or None."""
+    try:
+        entropy = np.random.default_rng(rng).integers(2**63, size=4)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng= must be a non-negative integer, a NumPy Generator or None, not {rng!r}."
+        ) from None
+    return [np.random.default_rng(seed) for seed in np.random.SeedSequence(entropy).spawn(4)]
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood(ABC):
+    """B samples of one design, under one model.
+
+    `data` holds the sampled sides, stress first, on the model's working scale. Parameters
+    `theta` (B, k) are working parameters too, chosen to be well conditioned. The index is
+    beta = ndtri(R). A sample without an estimate gives NaN, and never stops the others.
+    """
+
+    data: Data
+
+    paired: ClassVar[bool] = False
+
+    @property
+    def resampling(self) -> tuple[str, ...]:
+        """The kinds of resampling that the model allows, with its default first."""
+        return "parametric", "cases"
+
+    @property
+    def draws_summaries(self) -> bool:
+        """Whether `simulate_summaries` can stand in for `simulate` in a bootstrap."""
+        return False
+
+    def __len__(self) -> int:
+        return len(self.data[0].values)
+
+    @abstractmethod
+    def _maximize(self) -> FloatArray:
+        """The maximum likelihood estimates."""
+
+    @abstractmethod
+    def derivatives(self, theta: FloatArray, rows: Rows = ALL) -> Jet:
+        """The log-likelihood of the working data, its score and its Hessian."""
+
+    @abstractmethod
+    def contributions(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """For one sample, each unit's log-likelihood (N,) and score (N, k), side after side."""
+
+    @abstractmethod
+    def information(self, theta: FloatArray, rows: Rows = ALL) -> FloatArray:
+        """The expected information of the complete samples."""
+
+    @abstractmethod
+    def index_jet(self, theta: FloatArray) -> Jet:
+        """The index with its derivatives."""
+
+    @abstractmethod
+    def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
+        """New samples from parameters (k,), with the design and censoring of the first sample."""
+
+    def simulate_summaries(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
+        """Weighted points that carry the sufficient statistics of new samples."""
+        raise NotImplementedError
+
+    def encode(self, data: Data) -> Data:
+        """Data on the response's scale, moved to the working scale."""
+        return data
+
+    def index(self, theta: FloatArray) -> FloatArray:
+        """The index."""
+        return self.index_jet(theta).value
+
+    def observed_information(self, theta: FloatArray) -> FloatArray:
+        """The information that the default covariance inverts."""
+        return -self.derivatives(theta).hessian
+
+    def covariance(self, information: FloatArray) -> FloatArray:
+        """The covariance of the estimates, from an information matrix."""
+        return inverse(information)
+
+    @cached_property
+    def mle(self) -> FloatArray:
+        """The maximum likelihood estimates."""
+        with np.errstate(all="ignore"):
+            return self._maximize()
+
+    @cached_property
+    def estimate(self) -> FloatArray:
+        """The estimated index."""
+        with np.errstate(all="ignore"):
+            return self.index(self.mle)
+
+    @cached_property
+    def standard_error(self) -> FloatArray:
+        """The index's standard error, from the observed information."""
+        with np.errstate(all="ignore"):
+            return self.delta_method(self.covariance(self.observed_information(self.mle)))
+
+    @np.errstate(all="ignore")
+    def delta_method(self, covariance: FloatArray) -> FloatArray:
+        """The index's standard error under a covariance of theta; 0 where R is 0 or 1."""
+        gradient = self.index_jet(self.mle).gradient
+        error = np.sqrt(dot(gradient, times(covariance, gradient)))
+        return np.where(np.isinf(self.estimate), 0.0, error)
+
+    def with_data(self: Self, data: Data) -> Self:
+        """The same model for other working data."""
+        return replace(self, data=data)
+
+    def take(self: Self, rows: Rows) -> Self:
+        """Some of the samples."""
+        return self.with_data(tuple(side.take(rows) for side in self.data))
+
+    def replicates(self, streams: Streams, reps: int) -> "Likelihood":
+        """Parametric bootstrap samples of the first sample, perhaps as sufficient statistics."""
+        simulate = self.simulate_summaries if self.draws_summaries else self.simulate
+        return self.with_data(simulate(self.mle[0], streams, reps))
+
+    def select(self, columns: Sequence[IntArray]) -> "Likelihood":
+        """Samples made of the first sample's units, at each side's `columns`."""
+        return self.with_data(tuple(s.select(c) for s, c in zip(self.data, columns, strict=True)))
+
+
+class RegularLikelihood(Likelihood):
+    """A smooth likelihood whose maximum is inside the parameter space."""
+
+    @property
+    @abstractmethod
+    def counts(self) -> FloatArray:
+        """Roughly how many observations inform each parameter."""
+
+    @abstractmethod
+    def unit(self, theta: FloatArray) -> FloatArray:
+        """Rough standard errors, which must be cheap."""
+
+    @abstractmethod
+    def canonical(self, theta: FloatArray, rows: Rows = ALL) -> tuple[FloatArray, FloatArray]:
+        """The canonical parameter (B, k) of the tangent exponential model, and its Jacobian.
+
+        It is the derivative of the log-likelihood in the data, along the directions in which
+        the data move with the parameters when their probabilities are fixed, at the estimate.
+        """
+
+    @property
+    def index_range(self) -> tuple[float, float]:
+        """The limits of the index."""
+        return -np.inf, np.inf
+
+    @property
+    def rivals(self) -> tuple[int, ...]:
+        """Parameters that, each held at its estimate, may lead to another constrained maximum."""
+        return ()
+
+    def climb(
+        self,
+        start: FloatArray,
+        rows: IntArray,
+        constraint: Function | None = None,
+        free: FloatArray | None = None,
+    ) -> Maximum:
+        """Newton's method on samples `rows`. Parameters with a zero in `free` stay as they start."""
+        return maximize(
+            lambda theta, tasks: self.derivatives(theta, rows[tasks]),
+            start,
+            lambda theta, tasks: self.unit(theta) * (1.0 if free is None else free[tasks]),
+            self.counts,
+            constraint,
+        )

@@ -1,0 +1,203 @@
+"""The signed root r of the likelihood ratio for R, and its third-order form r*."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import FloatArray, IntArray
+from pxymodels.inference._likelihood import RegularLikelihood
+from pxymodels.inference._pivot import Method, Pivot, ProbabilityPivot
+from pxymodels.numerics._jet import Jet, outer, times
+from pxymodels.numerics._newton import Maximum, along_constraint
+from pxymodels.numerics._roots import decreasing_root
+
+# A second constrained maximum needs one side's variance to double, which costs a normal sample
+# a deviance of 0.19 for each observation.
+_RIVAL_DEVIANCE = 0.15
+# Within this many standard errors of the estimate, the adjustment in r* is interpolated.
+_CENTRAL = 0.1
+# The least share of its curvature at the estimate that the constrained likelihood is given.
+_LEAST_CURVATURE = 0.3
+
+
+class SignedRoot(Pivot):
+    """r = sign(estimate - index) * sqrt(deviance), by constrained maximisation."""
+
+    failure = "the fit with R held at a trial value did not converge"
+
+    def __init__(self, likelihood: RegularLikelihood) -> None:
+        self.likelihood = likelihood
+        self.centre, self.spread = likelihood.estimate, likelihood.standard_error
+        with np.errstate(all="ignore"):
+            self.peak = likelihood.derivatives(likelihood.mle)
+
+    def deviate(self, index: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
+        # Both sides of a test ask the same question.
+        distinct, position = np.unique(np.array([index, rows]), axis=1, return_inverse=True)
+        index, rows = distinct[0], distinct[1].astype(int)
+        fit = self._best(self._fit(index, rows, self.likelihood.mle[rows]), index, rows)
+        return self._deviate(fit, index, rows)[position.ravel()]
+
+    def limit(self, level: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
+        # Follow the maximum that starts at the estimate. Where a better one turns up at the
+        # limit so found, search again, and look for it at every step.
+        start = self.centre[rows] - level * self.spread[rows]
+        index, fit = self._search(start, level, rows, self.likelihood.mle[rows], thorough=False)
+        best = self._best(fit, index, rows)
+        again = np.flatnonzero(~(best.value <= fit.value + 1e-7) & np.isfinite(start))
+        if again.size:
+            lost = np.isnan(best.value)
+            theta = np.where(lost[:, None], self.likelihood.mle[rows], best.theta)[again]
+            start = np.where(lost, self.centre[rows], index)[again]
+            index[again] = self._search(start, level[again], rows[again], theta, thorough=True)[0]
+        return index
+
+    def _search(
+        self, start: FloatArray, level: FloatArray, rows: IntArray, theta: FloatArray, thorough: bool
+    ) -> tuple[FloatArray, Maximum]:
+        """The limits, and the last constrained fits on the way to them."""
+        last = Maximum.unknown(*theta.shape)
+        last.theta[:] = theta
+
+        def excess(index: FloatArray, tasks: IntArray) -> FloatArray:
+            fit = self._fit(index, rows[tasks], last.theta[tasks])
+            if thorough:
+                fit = self._best(fit, index, rows[tasks])
+            worked = ~np.isnan(fit.value)
+            last.put(tasks[worked], fit, worked)
+            return self._deviate(fit, index, rows[tasks]) - level[tasks]
+
+        index = decreasing_root(excess, start, self.spread[rows], tolerance=1e-6)
+        last.value[np.isnan(index)] = np.nan
+        return index, last
+
+    def _fit(
+        self, index: FloatArray, rows: IntArray, start: FloatArray, free: FloatArray | None = None
+    ) -> Maximum:
+        def constraint(theta: FloatArray, tasks: IntArray) -> Jet:
+            jet = self.likelihood.index_jet(theta)
+            return Jet(jet.value - index[tasks], jet.gradient, jet.hessian)
+
+        low, high = self.likelihood.index_range
+        possible = (index > low) & (index < high)
+        return self.likelihood.climb(np.where(possible[:, None], start, np.nan), rows, constraint, free)
+
+    def _best(self, fit: Maximum, index: FloatArray, rows: IntArray) -> Maximum:
+        """`fit`, or a higher maximum in which one side's spread takes up most of the change."""
+        rivals = self.likelihood.rivals
+        deviance = 2 * (self.peak.value[rows] - fit.value)
+        doubtful = np.flatnonzero(~(deviance < _RIVAL_DEVIANCE * self.likelihood.counts.min()))
+        if not rivals or not doubtful.size:
+            return fit
+        tasks = np.tile(doubtful, len(rivals))
+        free = 1 - np.eye(fit.theta.shape[1])[np.repeat(rivals, len(doubtful))]
+        held = self._fit(index[tasks], rows[tasks], self.likelihood.mle[rows[tasks]], free)
+        released = self._fit(index[tasks], rows[tasks], held.theta)
+        best = Maximum(*(part.copy() for part in fit))
+        for found in np.arange(len(tasks)).reshape(len(rivals), -1):
+            value = released.value[found]
+            better = ~np.isnan(value) & ~(value <= best.value[doubtful] + 1e-9)
+            best.put(doubtful[better], released, found[better])
+        return best
+
+    def _deviate(self, fit: Maximum, index: FloatArray, rows: IntArray) -> FloatArray:
+        deviance = 2 * (self.peak.value[rows] - fit.value)
+        # A constrained maximum above the free one means that one of them is wrong.
+        deviance[deviance < -1e-6 - 1e-13 * np.abs(fit.value)] = np.nan
+        root = np.sign(self.centre[rows] - index) * np.sqrt(np.maximum(deviance, 0))
+        low, high = self.likelihood.index_range
+        return np.where(index <= low, np.inf, np.where(index >= high, -np.inf, root))
+
+
+class ModifiedRoot(SignedRoot):
+    """r* = r + log(q / r) / r, with q as in Fraser, Reid and Wu (1999)."""
+
+    def __init__(self, likelihood: RegularLikelihood) -> None:
+        super().__init__(likelihood)
+        with np.errstate(all="ignore"):
+            self.phi, jacobian = likelihood.canonical(likelihood.mle)
+            self.unit = likelihood.unit(likelihood.mle)
+            scaling = outer(self.unit, self.unit)
+            self.observed = -self.peak.hessian * scaling
+            self.log_constant = (
+                np.linalg.slogdet(self.observed)[1] / 2 - np.linalg.slogdet(jacobian * scaling)[1]
+            )
+
+    def _deviate(self, fit: Maximum, index: FloatArray, rows: IntArray) -> FloatArray:
+        root = super()._deviate(fit, index, rows)
+        adjustment = self._adjustment(fit, root, rows)
+        offset = (index - self.centre[rows]) / (_CENTRAL * self.spread[rows])
+        central = np.flatnonzero(np.abs(offset) < 1)
+        if central.size:
+            # log(q / r) / r is smooth through r = 0, but is computed there as 0 / 0.
+            twice = np.tile(rows[central], 2)
+            step = np.repeat([-_CENTRAL, _CENTRAL], len(central)) * self.spread[twice]
+            ends = self.centre[twice] + step
+            there = self._fit(ends, twice, self.likelihood.mle[twice])
+            roots = super()._deviate(there, ends, twice)
+            below, above = self._adjustment(there, roots, twice).reshape(2, -1)
+            adjustment[central] = below + (above - below) * (offset[central] + 1) / 2
+        return np.where(np.isinf(root), root, root + adjustment)
+
+    def _adjustment(self, fit: Maximum, root: FloatArray, rows: IntArray) -> FloatArray:
+        phi, jacobian = self.likelihood.canonical(fit.theta, rows)
+        jacobian = jacobian * outer(self.unit[rows], fit.unit)
+        departure = (self.phi[rows] - phi) * self.unit[rows]
+        # The Jacobian, with its column across the constraint replaced by the departure.
+        matrix = jacobian + outer(departure - times(jacobian, fit.normal), fit.normal)
+        log_q = np.linalg.slogdet(matrix)[1] + self.log_constant[rows]
+        log_q -= self._log_curvature(fit, rows) / 2
+        return (log_q - np.log(np.abs(root))) / root
+
+    def _log_curvature(self, fit: Maximum, rows: IntArray) -> FloatArray:
+        """Log determinant of the nuisance information, kept away from zero.
+
+        Where one constrained maximum splits into two, that information vanishes and r* has a
+        pole, towards a narrower interval. A floor removes the pole and changes nothing else.
+        """
+        values, log_expected = self._against_expected(fit.curvature, fit, rows)
+        floor = _LEAST_CURVATURE * self._curvature_at_estimate[rows]
+        return log_expected + np.log(np.maximum(values, floor[:, None])).sum(axis=1)
+
+    def _against_expected(
+        self, curvature: FloatArray, at: Maximum, rows: IntArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Eigenvalues of `curvature` relative to the expected one, and the latter's log det."""
+        expected = self.likelihood.information(at.theta, rows) * outer(at.unit, at.unit)
+        expected = along_constraint(expected, at.normal)
+        bad = ~np.isfinite((expected + curvature).sum(axis=(1, 2)))[:, None, None]
+        identity = np.eye(curvature.shape[-1])
+        values, vectors = np.linalg.eigh(np.where(bad, identity, expected))
+        whiten = vectors / np.sqrt(np.maximum(values, 1e-100))[:, None, :]
+        relative = whiten.swapaxes(1, 2) @ np.where(bad, identity, curvature) @ whiten
+        log_expected = np.where(bad[:, 0, 0], np.nan, np.log(values).sum(axis=1))
+        return np.linalg.eigvalsh(relative), log_expected
+
+    @cached_property
+    def _curvature_at_estimate(self) -> FloatArray:
+        theta = self.likelihood.mle
+        at = Maximum(theta, self.peak.value, self.unit, np.zeros_like(theta), self.observed)
+        return np.minimum(self._against_expected(self.observed, at, np.arange(len(theta)))[0][:, 0], 1)
+
+
+class ClosedRoot(ProbabilityPivot):
+    """The signed root for a model that supplies its own `deviance(index, rows)`."""
+
+    def __init__(
+        self,
+        estimate: FloatArray,
+        count: float,
+        deviance: Callable[[FloatArray, IntArray], FloatArray],
+    ) -> None:
+        super().__init__(special.ndtr(estimate), count)
+        self.estimate, self.deviance = estimate, deviance
+
+    def deviate(self, index: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
+        size = np.sqrt(np.maximum(self.deviance(index, rows), 0))
+        return np.sign(self.estimate[rows] - index) * size
+
+
+PROFILE = Method(SignedRoot)
+RSTAR = Method(ModifiedRoot)

@@ -1,0 +1,71 @@
+"""A confidence distribution given as a table of values of the index."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import FloatArray, IntArray
+from pxymodels.inference._pivot import Pivot
+from pxymodels.numerics._probability import normal_score
+
+
+class Ranked(Pivot):
+    """The k-th smallest of n values is the limit at level k / (n + 1), with lines between.
+
+    Levels are adjusted by Efron's `bias` and `acceleration`. The test inverts exactly the same
+    curve. An empty table is a failure.
+    """
+
+    def __init__(
+        self,
+        tables: Sequence[FloatArray],
+        centre: FloatArray,
+        bias: FloatArray | float = 0.0,
+        acceleration: FloatArray | float = 0.0,
+    ) -> None:
+        self.tables, self.centre = [np.sort(table) for table in tables], centre
+        self.bias = np.broadcast_to(bias, centre.shape)
+        self.acceleration = np.broadcast_to(acceleration, centre.shape)
+
+    def _oriented(self, row: int, side: int) -> FloatArray:
+        """The table of side * index, for which the question is always about a lower limit."""
+        return side * self.tables[row][::side]
+
+    def deviate(self, index: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
+        tasks = zip(rows, side, index, strict=True)
+        share = np.array([_share_below(self._oriented(r, s), s * x) for r, s, x in tasks])
+        bias, acceleration = side * self.bias[rows], side * self.acceleration[rows]
+        u = normal_score(share, 1 - share) - bias
+        stretch = 1 + acceleration * u
+        w = np.where(np.isinf(u) | (stretch <= 0), np.sign(u) * np.inf, u / stretch)
+        return side * (bias - w)
+
+    def limit(self, level: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
+        bias, acceleration = side * self.bias[rows], side * self.acceleration[rows]
+        w = bias - side * level
+        stretch = 1 - acceleration * w
+        share = special.ndtr(bias + np.where(stretch <= 0, np.sign(w) * np.inf, w / stretch))
+        tasks = zip(rows, side, share, strict=True)
+        return np.array([s * _quantile(self._oriented(r, s), p) for r, s, p in tasks])
+
+
+def _share_below(table: FloatArray, value: float) -> float:
+    if not table.size:
+        return np.nan
+    below = int(np.searchsorted(table, value, side="right"))
+    fraction = 1.0
+    if 0 < below < len(table) and np.isfinite(table[below] - table[below - 1]):
+        fraction = (value - table[below - 1]) / (table[below] - table[below - 1])
+    return (below + fraction) / (len(table) + 1)
+
+
+def _quantile(table: FloatArray, share: float) -> float:
+    if not table.size or np.isnan(share):
+        return np.nan
+    position = round(share * (len(table) + 1), 9)
+    below = min(int(position), len(table))
+    if below < 1:
+        return -np.inf
+    gap = table[min(below, len(table) - 1)] - table[below - 1]
+    return table[below - 1] + (gap * (position - below) if np.isfinite(gap) else 0)

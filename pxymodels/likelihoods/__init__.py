@@ -1,0 +1,1 @@
+"""The numerical core of each model, for a batch of samples. Private."""

@@ -1,0 +1,90 @@
+"""Shortcuts for one side without covariates: sufficient statistics and direct estimates."""
+
+import numpy as np
+
+from pxymodels._typing import FloatArray, IntArray
+from pxymodels.data._sample import Observations
+from pxymodels.distributions._families import Family
+from pxymodels.distributions._laws import NORMAL, ExtremeValue
+from pxymodels.inference._likelihood import Data, Streams
+from pxymodels.inference._normal import TwoSamples
+from pxymodels.numerics._jet import dot
+from pxymodels.numerics._roots import decreasing_root
+
+
+def mean_and_sd(side: Observations) -> tuple[FloatArray, FloatArray]:
+    """Each sample's mean and its standard deviation with divisor n; exactly 0 if it is constant."""
+    first = side.values[:, :1]
+    centred = side.values - first
+    shift = centred.mean(axis=1)
+    centred -= shift[:, None]
+    return first[:, 0] + shift, np.sqrt(dot(centred, centred) / centred.shape[1])
+
+
+def _two_points(mean: FloatArray, sd: FloatArray, count: float) -> Observations:
+    return Observations(np.stack([mean - sd, mean + sd], axis=1), weight=count / 2)
+
+
+def normal_summary(side: Observations) -> Observations:
+    """Two weighted points with the sample's mean and variance, and so with its normal likelihood."""
+    return side if side.values.shape[1] == 2 else _two_points(*mean_and_sd(side), side.count)
+
+
+def summarise_two(data: Data, origins: FloatArray, units: tuple[float, float]) -> TwoSamples:
+    """The statistics of two sides whose values stand for origin + unit * value."""
+    (m1, s1), (m2, s2) = (mean_and_sd(side) for side in data)
+    n1, n2 = (round(side.count) for side in data)
+    gap = (origins[1] - origins[0]) + (units[1] * m2 - units[0] * m1)
+    variances = (units[0] * s1) ** 2 * n1 / (n1 - 1), (units[1] * s2) ** 2 * n2 / (n2 - 1)
+    return TwoSamples(gap, variances, (n1, n2))
+
+
+def simulate_normal_summary(
+    mean: float, log_sd: float, count: float, streams: Streams, reps: int
+) -> Observations:
+    """The summaries of normal samples, drawn without the samples."""
+    error = np.exp(log_sd) / np.sqrt(count)
+    means = mean + error * streams[0].standard_normal(reps)
+    return _two_points(means, error * np.sqrt(streams[1].chisquare(count - 1, reps)), count)
+
+
+def direct_fit(family: Family, side: Observations) -> tuple[FloatArray, FloatArray] | None:
+    """The location and tau that maximise one side's likelihood, if there is a direct way."""
+    law = family.law
+    if side.design is not None:
+        return None
+    if law is NORMAL and side.observed is None:
+        mean, sd = mean_and_sd(side)
+        return mean, np.log(sd)
+    if isinstance(law, ExtremeValue) and (law.direction > 0 or side.observed is None):
+        return _extreme_value_fit(family, side, law.direction)
+    return None
+
+
+def _extreme_value_fit(
+    family: Family, side: Observations, direction: int
+) -> tuple[FloatArray, FloatArray]:
+    """Given the scale, exp(location / scale) is the sum of exp(value / scale) over the failures."""
+    top = side.values.max(axis=1) if direction > 0 else -side.values.min(axis=1)
+    e = direction * side.values - top[:, None]
+    size, n = e.shape
+    failures = np.full(size, n) if side.observed is None else side.observed.sum(axis=1)
+    mean = (e if side.observed is None else e * side.observed).sum(axis=1) / failures
+    ones = np.ones(n)
+
+    def scale_equation(tau: FloatArray, rows: IntArray) -> FloatArray:
+        part, rate = (e if len(rows) == size else e[rows]), np.exp(-tau)
+        weights = part * rate[:, None]
+        np.exp(weights, out=weights)
+        return np.log((dot(weights, part) / dot(weights, ones) - mean[rows]) * rate)
+
+    if family.spread is None:
+        tau = np.full(size, family.fixed_tau)
+    else:
+        sd = np.sqrt(np.maximum(dot(e, e) / n - (dot(e, ones) / n) ** 2, 0))
+        # If every failure is at the largest value, the likelihood grows as the scale shrinks.
+        start = np.where(mean < 0, np.log(sd / ExtremeValue.sd), np.nan)
+        tau = decreasing_root(scale_equation, start, 0.4, tolerance=1e-8)
+    scale = np.exp(tau)
+    total = dot(np.exp(e / scale[:, None]), ones)
+    return direction * (top + scale * np.log(total / failures)), tau

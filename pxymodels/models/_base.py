@@ -1,0 +1,295 @@
+"""The public face of every model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from pxymodels._errors import check_options
+from pxymodels._typing import FloatArray
+from pxymodels.data._arrays import frame_of_samples
+from pxymodels.data._reader import read_sample
+from pxymodels.models._core import ModelCore
+from pxymodels.models._fitting import OPTIMIZER_OPTIONS, estimate
+from pxymodels.models._specification import specify
+from pxymodels.results._results import StressStrengthResults
+
+
+class StressStrength(ModelCore):
+    """A model for R = P(stress < strength).
+
+    Build one with `from_formula` or `from_samples`, which return the subclass that serves the
+    family. It is a statsmodels ``GenericLikelihoodModel`` with analytic derivatives.
+
+    Attributes
+    ----------
+    endog : ndarray
+        The responses that were kept; for paired data, a stress and a strength in each row.
+    exog_names : list of str
+        The names of the parameters.
+    nobs : int
+        The number of observations, or of pairs.
+
+    Examples
+    --------
+    >>> import pxymodels as pxy
+    >>> df = pxy.datasets.load_motorettes()
+    >>> res = pxy.StressStrength.from_formula("log_hours ~ temp", df, stress=240).fit()
+    >>> round(res.R, 4)
+    0.9854
+    """
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        family: str | tuple[str, str] = "normal",
+        stress: Any = None,
+        strength: Any = None,
+        common: str | None = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+        **family_options: Any,
+    ) -> "StressStrength":
+        """Build a model from a formula and a frame.
+
+        Parameters
+        ----------
+        formula : str
+            ``"life ~ group"`` for long data, with any covariates after the group;
+            ``"load + capacity ~ 1"`` for wide data, stress first; ``"capacity ~ 1"`` with a known
+            side. A formula runs as Python code, so never take one from an untrusted source.
+        data : DataFrame or dict
+            A pandas or Polars frame, or a dict of columns. It is never changed.
+        subset : array_like, optional
+            A boolean mask, or index labels, of the rows to use.
+        family : str or (str, str)
+            ``"normal"``, ``"lognormal"``, ``"logistic"``, ``"gumbel"``, ``"weibull"``,
+            ``"loglogistic"``, ``"gamma"``, ``"exponential"``, ``"rayleigh"``, or a pair of these
+            as (stress, strength); ``"shifted_exponential"``, ``"truncated_rayleigh"``,
+            ``"pareto"``; ``"marshall_olkin"``, ``"bivariate_normal"``; ``"nonparametric"``.
+        stress, strength : optional
+            The levels of the group that take these roles. One is enough if there are two.
+            Without them, levels called "stress" or "strength" take those roles, and otherwise the
+            reference level is the stress.
+        common : str, optional
+            What the two sides share: ``"scale"``, ``"shape"``, ``"location"`` or ``"cv"``,
+            as the family allows.
+        missing : {"drop", "raise"}
+            What to do about blanks in the columns that are used.
+        eval_env : int or patsy.EvalEnvironment
+            Where the formula finds names that are not columns: this many frames above the
+            caller, or nowhere for -1.
+        **family_options
+            ``status=`` names a column with 1 for an observed value and 0 for a right-censored one.
+            ``stress_terms=`` and ``strength_terms=`` are formula terms for one side.
+            ``known_stress=`` or ``known_strength=`` is a frozen SciPy distribution or a number.
+            ``cv=`` is a known common coefficient of variation. ``pairs=`` names the unit column of
+            long paired data. ``order=`` names a column of ranks, and ``sizes=`` maps each level to
+            the size of its full sample. ``ties=`` is ``"half"`` or ``"strict"``.
+
+        Returns
+        -------
+        StressStrength
+            The model, not yet fitted.
+
+        Raises
+        ------
+        ValueError
+            If an option or the data cannot be used. The message gives the cause and the fix.
+        """
+        options = {"stress": stress, "strength": strength, "missing": missing, **family_options}
+        specification, request = specify(family, common, options)
+        if not isinstance(eval_env, (int, patsy.EvalEnvironment, type(None))):
+            raise ValueError(f"eval_env must be an int or an EvalEnvironment, not {eval_env!r}.")
+        namespace = {}
+        if eval_env != -1:
+            namespace = patsy.EvalEnvironment.capture(eval_env or 0, reference=1).namespace
+        sample = read_sample(formula, data, subset, namespace, request)
+        return specification.model_class(specification, sample)
+
+    @classmethod
+    def from_samples(cls, stress: Any, strength: Any, **options: Any) -> "StressStrength":
+        """Build a model from two arrays.
+
+        Parameters
+        ----------
+        stress, strength : array_like
+            The two samples; in a paired family, matched by position. The side that
+            ``known_stress=`` or ``known_strength=`` gives is None.
+        **options
+            As in `from_formula`, except that ``status=`` and ``order=`` are pairs of arrays,
+            stress first, in which None means a complete sample.
+
+        Returns
+        -------
+        StressStrength
+            The model, not yet fitted.
+        """
+        family, common = options.pop("family", "normal"), options.pop("common", None)
+        specification, request = specify(family, common, options)
+        formula, frame, request = frame_of_samples(stress, strength, request)
+        sample = read_sample(formula, frame, None, {}, request)
+        return specification.model_class(specification, sample)
+
+    def fit(
+        self,
+        start_params: Any = None,
+        method: str | None = None,
+        *,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        **options: Any,
+    ) -> StressStrengthResults:
+        """Maximise the likelihood, by a closed form or a safeguarded Newton iteration.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            Where `method` starts. It implies ``method="bfgs"``.
+        method : str, optional
+            One of statsmodels' optimisers, such as ``"bfgs"``, ``"newton"`` or ``"nm"``. It runs
+            on the parameters that are not thresholds or on a boundary, and must reach the same
+            maximum, which the results then hold to full precision.
+        cov_type : {"nonrobust", "eim", "HC0", "cluster"}
+            The observed information, the expected information, or a sandwich. With a sandwich,
+            the default method for R is ``"wald"``.
+        cov_kwds : dict, optional
+            For ``"cluster"``: ``groups``, a column name or a label for each row of the frame,
+            and ``use_correction``, as in statsmodels.
+        **options
+            For the optimiser: ``maxiter``, ``disp``, ``callback`` and its tolerances.
+
+        Returns
+        -------
+        StressStrengthResults
+            The estimates, and inference on R.
+
+        Raises
+        ------
+        ConvergenceError
+            If the likelihood has no maximum, or `method` does not reach it.
+        """
+        own = ("start_params", "method", "cov_type", "cov_kwds")
+        check_options("fit", options, (*own, *OPTIMIZER_OPTIONS))
+        optimizer = None
+        if method is not None or start_params is not None:
+            optimizer = {"method": method or "bfgs", "start_params": start_params, **options}
+        return StressStrengthResults(self, estimate(self, cov_type, cov_kwds, optimizer))
+
+    @np.errstate(all="ignore")
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood, on the response's own scale.
+
+        Parameters
+        ----------
+        params : array_like
+            In the order of `exog_names`.
+
+        Returns
+        -------
+        float
+            Minus infinity outside the parameter space.
+        """
+        value = self._likelihood.derivatives(self._working(params)[1]).value[0]
+        return -np.inf if np.isnan(value) else float(value + self._log_jacobian.sum())
+
+    @np.errstate(all="ignore")
+    def loglikeobs(self, params: Any) -> FloatArray:
+        """The log-likelihood of each observation or pair, in the order of `endog`.
+
+        Parameters
+        ----------
+        params : array_like
+            In the order of `exog_names`.
+
+        Returns
+        -------
+        ndarray
+            Shape (nobs,).
+        """
+        values = self._working_contributions(self._working(params)[1][0])[0]
+        return np.where(np.isnan(values), -np.inf, values + self._log_jacobian)
+
+    @np.errstate(all="ignore")
+    def score(self, params: Any) -> FloatArray:
+        """The gradient of `loglike`.
+
+        Parameters
+        ----------
+        params : array_like
+            In the order of `exog_names`.
+
+        Returns
+        -------
+        ndarray
+            Shape (k,).
+        """
+        params, theta = self._working(params)
+        return self._chart.gradient(self._likelihood.derivatives(theta).gradient[0], params)
+
+    @np.errstate(all="ignore")
+    def score_obs(self, params: Any) -> FloatArray:
+        """The gradient of `loglikeobs`.
+
+        Parameters
+        ----------
+        params : array_like
+            In the order of `exog_names`.
+
+        Returns
+        -------
+        ndarray
+            Shape (nobs, k).
+        """
+        params, theta = self._working(params)
+        return self._chart.gradient(self._working_contributions(theta[0])[1], params)
+
+    @np.errstate(all="ignore")
+    def hessian(self, params: Any) -> FloatArray:
+        """The second derivatives of `loglike`.
+
+        Parameters
+        ----------
+        params : array_like
+            In the order of `exog_names`.
+
+        Returns
+        -------
+        ndarray
+            Shape (k, k).
+        """
+        params, theta = self._working(params)
+        jet = self._likelihood.derivatives(theta)
+        return self._chart.hessian(jet.hessian[0], jet.gradient[0], params)
+
+    @np.errstate(all="ignore")
+    def information(self, params: Any) -> FloatArray:
+        """The expected Fisher information.
+
+        Under censoring it is the observed information. For a threshold it is one over the
+        variance of the minimum, and in the nonparametric model, one over DeLong's variance.
+
+        Parameters
+        ----------
+        params : array_like
+            In the order of `exog_names`.
+
+        Returns
+        -------
+        ndarray
+            Shape (k, k).
+        """
+        params, theta = self._working(params)
+        return self._chart.information(self._working_information(theta)[0], params)
+
+    def predict(self, params: Any, exog: Any = None) -> pd.Series:
+        """Not available on the model: use `StressStrengthResults.predict`."""
+        raise NotImplementedError("Fit the model, and call predict on its results.")
+
+    def __repr__(self) -> str:
+        return f"<StressStrength, {self._specification.family_name}: {self._sample.description.event}>"

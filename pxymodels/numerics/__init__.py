@@ -1,0 +1,1 @@
+"""Batched optimisation, root finding and quadrature. Private."""

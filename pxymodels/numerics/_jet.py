@@ -1,0 +1,52 @@
+"""A function's value with its first two derivatives, for a batch of points."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pxymodels._typing import FloatArray
+
+
+class Jet(NamedTuple):
+    """Value (B,), gradient (B, k) and Hessian (B, k, k)."""
+
+    value: FloatArray
+    gradient: FloatArray
+    hessian: FloatArray
+
+    def then(self, value: FloatArray, slope: FloatArray, curvature: FloatArray) -> "Jet":
+        """The jet of g(f), from the value and the derivatives of g at f."""
+        hessian = slope[:, None, None] * self.hessian
+        hessian += curvature[:, None, None] * outer(self.gradient, self.gradient)
+        return Jet(value, slope[:, None] * self.gradient, hessian)
+
+    def through(self, matrix: FloatArray) -> "Jet":
+        """The jet in theta of f(matrix @ theta)."""
+        return Jet(self.value, self.gradient @ matrix, matrix.T @ self.hessian @ matrix)
+
+
+def outer(left: FloatArray, right: FloatArray) -> FloatArray:
+    """Outer products along the last axis."""
+    return left[..., :, None] * right[..., None, :]
+
+
+def dot(left: FloatArray, right: FloatArray) -> FloatArray:
+    """Inner products along the last axis."""
+    return np.einsum("...i,...i->...", left, right)
+
+
+def times(matrix: FloatArray, vector: FloatArray) -> FloatArray:
+    """Matrix-vector products along the last axes."""
+    return (matrix @ vector[..., None])[..., 0]
+
+
+def inverse(matrix: FloatArray) -> FloatArray:
+    """Inverses of symmetric matrices in any units; NaN where one is not positive definite."""
+    with np.errstate(all="ignore"):
+        unit = np.diagonal(matrix, axis1=-2, axis2=-1) ** -0.5
+        scaling = outer(unit, unit)
+        scaled = matrix * scaling
+        finite = np.isfinite(scaled).all(axis=(-2, -1))
+        values, vectors = np.linalg.eigh(np.where(finite[..., None, None], scaled, 0.0))
+        values[values[..., 0] < 1e-14] = np.nan
+        return (vectors / values[..., None, :]) @ np.swapaxes(vectors, -1, -2) * scaling

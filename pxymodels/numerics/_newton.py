@@ -1,0 +1,144 @@
+"""Newton's method for a batch of maxima, each free or under one equality constraint.
+
+Under a constraint this is sequential quadratic programming with an l1 merit function.
+Steps are measured in standard errors, so nothing depends on the units of the data.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pxymodels._typing import BoolArray, FloatArray, IntArray
+from pxymodels.numerics._jet import Jet, dot, outer, times
+
+Function = Callable[[FloatArray, IntArray], Jet]
+
+_MOST_CALLS = 300
+# Lengths of a step, in standard errors of a single observation.
+_LONGEST, _TRUSTED, _CONVERGED = 2.0, 0.02, 1e-7
+
+
+class Maximum(NamedTuple):
+    """Where each search ended, with NaN where it failed.
+
+    `curvature` is minus the Hessian of the Lagrangian along the constraint, in coordinates
+    theta / `unit`, and is 1 along the constraint's unit `normal`.
+    """
+
+    theta: FloatArray
+    value: FloatArray
+    unit: FloatArray
+    normal: FloatArray
+    curvature: FloatArray
+
+    @classmethod
+    def unknown(cls, size: int, k: int) -> "Maximum":
+        """Room for `size` searches in `k` parameters."""
+        shapes = (size, k), (size,), (size, k), (size, k), (size, k, k)
+        return cls(*(np.full(shape, np.nan) for shape in shapes))
+
+    def put(self, tasks: IntArray, source: "Maximum", which: IntArray | BoolArray) -> None:
+        """Overwrite `tasks` with some of the searches in `source`."""
+        for target, part in zip(self, source, strict=True):
+            target[tasks] = part[which]
+
+
+class _Step(NamedTuple):
+    move: FloatArray
+    gain: FloatArray
+    penalty: FloatArray
+    concave: BoolArray
+    normal: FloatArray
+    curvature: FloatArray
+
+
+def along_constraint(matrix: FloatArray, normal: FloatArray) -> FloatArray:
+    """`matrix` projected off `normal`, with eigenvalue 1 in that direction."""
+    across = outer(normal, normal)
+    projector = np.eye(normal.shape[-1]) - across
+    return projector @ matrix @ projector + across
+
+
+def _step(objective: Jet, constraint: Jet | None, unit: FloatArray) -> _Step:
+    """The Newton step in coordinates theta / `unit`; NaN where a derivative is not finite."""
+    scaling = outer(unit, unit)
+    slope, weight = objective.gradient * unit, -objective.hessian * scaling
+    if constraint is None:
+        normal = restore = np.zeros_like(slope)
+        pull, curvature = slope, weight
+    else:
+        normal = constraint.gradient * unit
+        length = np.sqrt(dot(normal, normal))
+        normal = normal / length[:, None]
+        multiplier = dot(normal, slope) / length
+        weight = weight + multiplier[:, None, None] * constraint.hessian * scaling
+        restore = -(constraint.value / length)[:, None] * normal
+        pull = slope - times(weight, restore)
+        pull = pull - dot(normal, pull)[:, None] * normal
+        curvature = along_constraint(weight, normal)
+
+    finite = np.isfinite(curvature.sum(axis=(1, 2)))
+    values, vectors = np.linalg.eigh(np.where(finite[:, None, None], curvature, 0.0))
+    # Away from a maximum, absolute eigenvalues keep the step uphill.
+    along = (pull[:, None, :] @ vectors)[:, 0] / np.maximum(np.abs(values), 1e-10)
+    move = np.where(finite[:, None], restore + times(vectors, along), np.nan)
+    gain = dot(slope, move)
+    penalty = np.zeros_like(gain)
+    if constraint is not None:
+        # The smallest penalty for which the step raises the merit, doubled.
+        loss = np.maximum(dot(move, times(weight, move)), 0) / 2 - gain
+        penalty = 2 * np.fmax(np.abs(multiplier), loss / (np.abs(constraint.value) + 1e-12))
+    return _Step(move, gain, penalty, values[:, 0] > -1e-10, normal, curvature)
+
+
+@np.errstate(all="ignore")
+def maximize(
+    objective: Function,
+    start: FloatArray,
+    unit: Callable[[FloatArray, IntArray], FloatArray],
+    counts: FloatArray,
+    constraint: Function | None = None,
+) -> Maximum:
+    """Maximise `objective(theta, tasks)` from each row of `start`, where `constraint` is zero.
+
+    `unit(theta, tasks)` gives rough standard errors; a zero holds that parameter fixed.
+    `counts` is the number of observations behind each parameter.
+    """
+    best = Maximum.unknown(*start.shape)
+    tasks = np.flatnonzero(np.isfinite(start).all(axis=1))
+    theta = start[tasks]
+    move = np.zeros_like(theta)
+    merit, penalty, length = np.full(len(tasks), -np.inf), np.zeros(len(tasks)), move[:, 0]
+    trusted = np.zeros(len(tasks), bool)
+
+    for _ in range(_MOST_CALLS):
+        if not tasks.size:
+            break
+        trial = theta + move
+        f, scale = objective(trial, tasks), unit(trial, tasks)
+        c = None if constraint is None else constraint(trial, tasks)
+        miss = 0.0 if c is None else np.abs(c.value)
+        step = _step(f, c, scale)
+        proposed = np.abs(step.move / np.sqrt(counts)).max(axis=1)
+
+        # A short Newton step is taken on trust: rounding, and the bend of the constraint,
+        # can hide its gain from the merit function.
+        accepted = np.isfinite(f.value + proposed) & (trusted | (f.value - penalty * miss >= merit))
+        done = accepted & (proposed < _CONVERGED)
+        if done.any():
+            end, value = trial + step.move * scale, f.value + step.gain
+            best.put(tasks[done], Maximum(end, value, scale, step.normal, step.curvature), done)
+
+        shrink = np.minimum(1, _LONGEST / proposed)
+        theta = np.where(accepted[:, None], trial, theta)
+        move = np.where(accepted[:, None], step.move * scale * shrink[:, None], move / 3)
+        length = np.where(accepted, proposed * shrink, length / 3)
+        penalty = np.where(accepted, step.penalty, penalty)
+        merit = np.where(accepted, f.value - penalty * miss, merit)
+        trusted = accepted & step.concave & (length < _TRUSTED) | (length < 1e-5)
+        keep = ~done & (length > 1e-12)
+        if not keep.all():
+            tasks, theta, move, length = tasks[keep], theta[keep], move[keep], length[keep]
+            penalty, merit, trusted = penalty[keep], merit[keep], trusted[keep]
+    return best

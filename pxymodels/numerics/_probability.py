@@ -1,0 +1,55 @@
+"""Moves between a probability and its normal score that keep both tails' digits."""
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import FloatArray
+from pxymodels.numerics._jet import Jet
+
+#: Beyond this normal score a tail probability is zero in double precision.
+LARGEST_SCORE = 38.5
+LOG_ROOT_TWO_PI = 0.5 * float(np.log(2 * np.pi))
+
+
+def log_normal_density(z: FloatArray) -> FloatArray:
+    """Log of the standard normal density."""
+    return -0.5 * z * z - LOG_ROOT_TWO_PI
+
+
+def mills_ratio(z: FloatArray) -> FloatArray:
+    """The normal upper tail over the normal density."""
+    return np.sqrt(np.pi / 2) * special.erfcx(z / np.sqrt(2))
+
+
+def normal_score(below: FloatArray, above: FloatArray) -> FloatArray:
+    """The normal quantile of `below`, taken from the smaller of it and its complement."""
+    score = special.ndtri(np.clip(np.minimum(below, above), 0, 1))
+    return np.where(below < above, score, -score)
+
+
+def score_of_log_odds(log_odds: FloatArray) -> FloatArray:
+    """The normal quantile of expit(`log_odds`)."""
+    return -np.sign(log_odds) * special.ndtri_exp(special.log_expit(-np.abs(log_odds)))
+
+
+def log_odds_of_score(z: FloatArray) -> FloatArray:
+    """The logit of the normal probability of `z`."""
+    return special.log_ndtr(z) - special.log_ndtr(-z)
+
+
+def score_of_log_tail(log_tail: Jet, sign: FloatArray) -> Jet:
+    """The jet of z, where `log_tail` is the log of the normal probability of -sign * z."""
+    z = -special.ndtri_exp(log_tail.value)
+    mills = mills_ratio(z)
+    # z * mills - 1 cancels far out, where its expansion takes over.
+    excess = np.where(z > 1e3, (3 / z**2 - 1) / z**2, z * mills - 1)
+    return log_tail.then(sign * z, -sign * mills, sign * mills * excess)
+
+
+def score_jet_of_log_odds(log_odds: Jet) -> Jet:
+    """The jet of `score_of_log_odds`."""
+    sign = np.where(log_odds.value < 0, -1.0, 1.0)
+    size = sign * log_odds.value
+    large, small = special.expit(size), special.expit(-size)
+    log_tail = log_odds.then(special.log_expit(-size), -sign * large, -large * small)
+    return score_of_log_tail(log_tail, sign)

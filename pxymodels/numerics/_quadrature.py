@@ -1,0 +1,154 @@
+"""E g(Z) in log space, for Z standard normal and a batch of monotone g between 0 and 1.
+
+Any P(X < Y) has this form, with Z the normal score of one variable and g the tail of the
+other. The integrand is then bounded and free of units, and monotonicity bounds the mass of
+every panel, so no part of it can be overlooked.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import BoolArray, FloatArray, IntArray
+from pxymodels.numerics._probability import log_normal_density
+
+#: log g at nodes (P, m) or (1, m), for the functions numbered `rows` (P,).
+LogIntegrand = Callable[[FloatArray, IntArray], FloatArray]
+
+_SPACING = 0.2
+_GRID = _SPACING * np.arange(-42.0, 42.0)[None, :] + _SPACING / 2
+_GRID_WEIGHTS = _SPACING * np.exp(log_normal_density(_GRID))
+_EDGES = np.array([-38.5, -24, -15, -9, -4.5, 0, 4.5, 9, 15, 24, 38.5])
+_TOLERANCE = 1e-10
+_DEEPEST, _MOST_PANELS = 64, 600
+
+
+def _clenshaw_curtis(order: int) -> tuple[FloatArray, FloatArray]:
+    """Nodes and weights on [0, 1]."""
+    angles = np.pi * np.arange(order + 1) / order
+    degrees = np.arange(order + 1)
+    moments = np.zeros(order + 1)
+    moments[::2] = 1 / (1 - degrees[::2] ** 2.0)
+    return (1 - np.cos(angles)) / 2, np.linalg.solve(np.cos(np.outer(degrees, angles)), moments)
+
+
+# The rule includes each panel's ends, so that a sharp step in g cannot hide beside them.
+_NODES, _WEIGHTS = _clenshaw_curtis(32)
+_COARSE_WEIGHTS = _clenshaw_curtis(16)[1]
+
+
+class Panels(NamedTuple):
+    """Nodes, and the share of its row's integral that each carries."""
+
+    rows: IntArray
+    nodes: FloatArray
+    shares: FloatArray
+
+
+class Expectation(NamedTuple):
+    """Log integrals, NaN where the tolerance was not met, and the rule that gave them."""
+
+    log_value: FloatArray
+    panels: list[Panels]
+
+    @classmethod
+    def at_zero(cls, log_g: LogIntegrand, size: int) -> "Expectation":
+        """The expectation of a g that does not vary."""
+        rows, node = np.arange(size), np.zeros((1, 1))
+        return cls(log_g(node, rows)[:, 0], [Panels(rows, node, np.ones((size, 1)))])
+
+
+@np.errstate(all="ignore")
+def normal_expectation(log_g: LogIntegrand, size: int) -> Expectation:
+    """Log E g(Z) for `size` functions, to a relative error near 1e-10."""
+    rows = np.arange(size)
+    terms = np.exp(log_g(_GRID, rows)) * _GRID_WEIGHTS
+    total = terms.sum(axis=1)
+    settled = _trapezoid_settled(terms, total)
+    log_value = np.where(settled, np.log(total), np.nan)
+    panels = [Panels(rows[settled], _GRID, terms[settled] / total[settled, None])]
+    hard = rows[~settled & ~np.isnan(total)]
+    if hard.size:
+        log_value[hard], refined = _adaptive(lambda z, at: log_g(z, hard[at]), len(hard))
+        panels.append(refined._replace(rows=hard[refined.rows]))
+    return Expectation(log_value, panels)
+
+
+def _trapezoid_settled(terms: FloatArray, total: FloatArray) -> BoolArray:
+    """Whether the grid holds all the mass and its coarser subgrids agree with it."""
+    sixths = terms.reshape(len(terms), -1, 6).sum(axis=1) / total[:, None]
+    halves = np.abs(2 * sixths[:, ::2].sum(axis=1) - 1)
+    thirds = np.abs(3 * (sixths[:, :3] + sixths[:, 3:]) - 1).max(axis=1)
+    return (total > 1e-6) & (halves < 1e-8) & (thirds < 1e-4)
+
+
+def _adaptive(log_g: LogIntegrand, size: int) -> tuple[FloatArray, Panels]:
+    """Bisect every panel that may hold mass until its two rules agree."""
+    rows, left, right = _first_panels(log_g, size)
+    log_done = np.full(size, -np.inf)
+    failed = np.zeros(size, bool)
+    kept = [(rows[:0], np.empty((0, len(_NODES))), np.empty((0, len(_NODES))))]
+    for _ in range(_DEEPEST):
+        if not rows.size:
+            break
+        width = right - left
+        nodes = left[:, None] + width[:, None] * _NODES
+        log_values = log_g(nodes, rows)
+        logs = log_values + log_normal_density(nodes) + np.log(width)[:, None]
+        peak = np.maximum(logs.max(axis=1), -1e300)
+        terms = np.exp(logs - peak[:, None])
+        fine, coarse = terms @ _WEIGHTS, terms[:, ::2] @ _COARSE_WEIGHTS
+        log_fine = peak + np.log(fine)
+        log_total = log_done.copy()
+        np.logaddexp.at(log_total, rows, log_fine)
+
+        # A log of size L carries a rounding error near L / 1e16, which no rule can beat.
+        allowed = (log_total + np.log(_TOLERANCE + 1e-14 * np.abs(log_total)))[rows]
+        ceiling = _log_ceiling(left, right, log_values[:, 0], log_values[:, -1])
+        resolved = (peak + np.log(np.abs(fine - coarse)) <= allowed) & (fine > 0)
+        resolved &= np.abs(fine - coarse) < 0.01 * fine
+        accept = resolved | ~(ceiling > allowed - 3) & np.isfinite(allowed) | np.isneginf(ceiling)
+        np.logaddexp.at(log_done, rows[accept], log_fine[accept])
+        kept.append((rows[accept], nodes[accept], logs[accept] + np.log(_WEIGHTS)))
+
+        failed |= np.isnan(log_total) | (np.bincount(rows[~accept], minlength=size) > _MOST_PANELS)
+        split = ~accept & ~failed[rows]
+        middle = (left + right)[split] / 2
+        rows = np.tile(rows[split], 2)
+        left, right = np.append(left[split], middle), np.append(middle, right[split])
+    failed[rows] = True
+    log_done[failed] = np.nan
+    rows, nodes, logs = (np.concatenate(parts) for parts in zip(*kept, strict=True))
+    shares = np.exp(logs - log_done[rows, None])
+    return log_done, Panels(rows, nodes, shares)
+
+
+def _first_panels(log_g: LogIntegrand, size: int) -> tuple[IntArray, FloatArray, FloatArray]:
+    """Panels that cover all but a negligible part of each integral."""
+    inner = log_g(_EDGES[None, :], np.arange(size))
+    # g is at least the smaller of its two end values on each panel.
+    least = _log_mass(_EDGES[:-1], _EDGES[1:]) + np.minimum(inner[:, :-1], inner[:, 1:])
+    negligible = least.max(axis=1, keepdims=True) - 30
+    reach = np.clip(np.sqrt(-2 * negligible), _EDGES[-1], 1e12)
+    reach[np.isneginf(negligible)] = 1e4
+    edges = np.hstack([-reach, np.broadcast_to(_EDGES, inner.shape), reach])
+    ends = np.pad(inner, ((0, 0), (1, 1)))
+    left, right = edges[:, :-1], edges[:, 1:]
+    needed = (_log_ceiling(left, right, ends[:, :-1], ends[:, 1:]) > negligible) & (right > left)
+    return np.nonzero(needed)[0], left[needed], right[needed]
+
+
+def _log_mass(left: FloatArray, right: FloatArray) -> FloatArray:
+    """Log normal probability of panels that lie on one side of zero."""
+    near = special.log_ndtr(-np.minimum(np.abs(left), np.abs(right)))
+    far = special.log_ndtr(-np.maximum(np.abs(left), np.abs(right)))
+    return near + np.log(-np.expm1(far - near))
+
+
+def _log_ceiling(
+    left: FloatArray, right: FloatArray, at_left: FloatArray, at_right: FloatArray
+) -> FloatArray:
+    """An upper bound on the log integral over each panel."""
+    return _log_mass(left, right) + np.maximum(at_left, at_right)

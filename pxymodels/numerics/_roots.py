@@ -1,0 +1,68 @@
+"""Roots of many decreasing functions at once.
+
+SciPy's vectorised solver needs a bracket first and takes no slope. The functions here are
+costly and nearly straight, so a secant search from a known slope needs far fewer calls.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pxymodels._typing import FloatArray, IntArray
+
+_MOST_CALLS = 200
+
+
+@np.errstate(all="ignore")
+def decreasing_root(
+    function: Callable[[FloatArray, IntArray], FloatArray],
+    start: FloatArray,
+    scale: FloatArray | float,
+    *,
+    reach: float = np.inf,
+    tolerance: float = 1e-8,
+) -> FloatArray:
+    """Where each function crosses zero; NaN where the search fails.
+
+    `function(x, tasks)` evaluates the functions numbered `tasks`, and may return infinities.
+    `scale` is roughly the step in x that lowers one by 1. A function that has not crossed
+    at -`reach` or `reach` has its root at that infinity.
+    """
+    root = np.full(len(start), np.nan)
+    tasks = np.flatnonzero(np.isfinite(start * scale))
+    x = start[tasks].astype(float)
+    unit = np.broadcast_to(scale, start.shape)[tasks]
+    low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
+    last_x, last_f, stride = np.full_like(x, np.nan), np.full_like(x, np.nan), 2 * unit
+
+    for _ in range(_MOST_CALLS):
+        if not tasks.size:
+            break
+        f = function(x, tasks)
+        low, high = np.where(f > 0, x, low), np.where(f < 0, x, high)
+        run = np.where(np.isnan(last_x), unit, (last_x - x) / (f - last_f))
+        secant = x + run * f
+        inside = (secant > low) & (secant < high)
+
+        bracketed = np.isfinite(high - low)
+        stalled = np.abs(f) > 0.7 * np.abs(last_f)
+        closing = np.where(inside & ~stalled, secant, (low + high) / 2)
+        distance = np.where(inside, np.minimum(np.abs(run * f), 2 * stride), 2 * stride)
+        following = np.where(bracketed, closing, np.clip(x + np.sign(f) * distance, -reach, reach))
+
+        small = np.abs(f) <= tolerance
+        narrow = high - low <= 1e-12 * unit + 4e-16 * np.abs(x)
+        escaped = ~bracketed & (np.sign(f) * x >= reach)
+        failed = np.isnan(f)
+        found = np.where(escaped, np.sign(f) * np.inf, np.where(small & inside, secant, x))
+        done = small | narrow | escaped
+        root[tasks[done]] = found[done]
+
+        # After a failed call, retreat halfway to the last point that worked.
+        following = np.where(failed, (x + last_x) / 2, following)
+        last_x, last_f = np.where(failed, last_x, x), np.where(failed, last_f, f)
+        stride = np.maximum(stride, np.abs(following - x))
+        keep = ~done & ~(failed & ~(np.abs(following - x) > 1e-3 * unit))
+        state = (tasks, following, unit, low, high, last_x, last_f, stride)
+        tasks, x, unit, low, high, last_x, last_f, stride = (item[keep] for item in state)
+    return root

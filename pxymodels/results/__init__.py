@@ -1,0 +1,1 @@
+"""The results class, its summary and its predictions. Private."""

@@ -1,0 +1,118 @@
+"""The small objects that results return."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import FloatArray
+
+
+class _Pair:
+    """Behaves as a sequence of two numbers."""
+
+    def _pair(self) -> tuple[float, float]:
+        raise NotImplementedError
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self._pair())
+
+    def __len__(self) -> int:
+        return 2
+
+    def __getitem__(self, position: int) -> float:
+        return self._pair()[position]
+
+
+def probability_limits(lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Limits of R from limits of the index. Rounding never makes one claim certainty."""
+    below_one, above_zero = np.nextafter(1.0, 0.0), np.nextafter(0.0, 1.0)
+    return np.minimum(special.ndtr(lower), below_one), np.maximum(special.ndtr(upper), above_zero)
+
+
+@dataclass(frozen=True, repr=False)
+class ConfidenceInterval(_Pair):
+    """Confidence limits for R. It unpacks as ``(lower, upper)``.
+
+    Attributes
+    ----------
+    reliability_index : tuple of float
+        The limits of the index ``ndtri(R)``.
+    method : str
+        The method used; never ``"auto"``.
+    alpha : float
+        One less the confidence level.
+    alternative : {"two-sided", "larger", "smaller"}
+        Which limits were asked for.
+    degenerate : int
+        How many bootstrap replicates were degenerate; 0 for other methods.
+    """
+
+    reliability_index: tuple[float, float]
+    method: str
+    alpha: float
+    alternative: str
+    degenerate: int = 0
+
+    def _pair(self) -> tuple[float, float]:
+        lower, upper = probability_limits(*np.array(self.reliability_index))
+        return float(lower), float(upper)
+
+    @property
+    def lower(self) -> float:
+        """The lower limit of R."""
+        return self[0]
+
+    @property
+    def upper(self) -> float:
+        """The upper limit of R."""
+        return self[1]
+
+    @property
+    def failure(self) -> tuple[float, float]:
+        """The lower and upper limits of 1 - R, which keep their digits when R rounds to 1."""
+        lower, upper = probability_limits(*-np.array(self.reliability_index[::-1]))
+        return float(lower), float(upper)
+
+    def __repr__(self) -> str:
+        return (
+            f"ConfidenceInterval(lower={self.lower}, upper={self.upper}, "
+            f"method={self.method!r}, alpha={self.alpha})"
+        )
+
+
+@dataclass(frozen=True)
+class HypothesisTest(_Pair):
+    """The outcome of a test. It unpacks as ``(statistic, pvalue)``.
+
+    Attributes
+    ----------
+    statistic : float
+        The test statistic.
+    pvalue : float
+        The p-value.
+    method : str
+        The method used; never ``"auto"``.
+    hypothesis : str
+        The null hypothesis, in words.
+    degenerate : int
+        How many bootstrap replicates were degenerate; 0 for other methods.
+    """
+
+    statistic: float
+    pvalue: float
+    method: str
+    hypothesis: str
+    degenerate: int = 0
+
+    def _pair(self) -> tuple[float, float]:
+        return self.statistic, self.pvalue
+
+
+class Distributions(NamedTuple):
+    """The two sides as frozen SciPy distributions."""
+
+    stress: Any
+    strength: Any

@@ -1,0 +1,273 @@
+"""The members that a result inherits from statsmodels, with pandas labels."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodModelResults
+
+from pxymodels._errors import check_fraction, listing, warn
+from pxymodels._typing import BoolArray, FloatArray
+from pxymodels.inference._likelihood import make_streams
+from pxymodels.inference._resampling import bootstrap_samples, check_reps, in_standard_order
+from pxymodels.numerics._jet import inverse
+
+SANDWICHES = ("HC0", "cluster")
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What a fit found. It is plain data, and is saved as it stands."""
+
+    params: FloatArray
+    covariance: FloatArray
+    llf: float
+    index: float
+    #: The standard error of the index.
+    error: float
+    #: Which parameters have an approximately normal estimate.
+    regular: BoolArray
+    cov_type: str
+    cov_kwds: dict[str, Any] = field(default_factory=dict)
+    optimizer: dict[str, Any] = field(default_factory=dict)
+
+
+class ParameterResults(GenericLikelihoodModelResults):
+    """Inference on the parameters. statsmodels does the arithmetic, on plain arrays."""
+
+    def __init__(self, model: Any, estimates: Estimates) -> None:
+        self._estimates = estimates
+        self._arrays = LikelihoodModelResults(model, estimates.params, estimates.covariance)
+        self._arrays.df_resid = model.df_resid
+        # The parent's constructor would copy unlabelled arrays over the labelled ones.
+        LikelihoodModelResults.__init__(self, model, estimates.params, estimates.covariance)
+        self._cache: dict[str, Any] = {}
+        self.params = self._labelled(estimates.params)
+        self.normalized_cov_params = self._labelled(estimates.covariance)
+        self.endog, self.exog, self.nobs = model.endog, model.exog, model.nobs
+        self.df_model, self.df_resid = model.df_model, model.df_resid
+        self.cov_type, self.cov_kwds = estimates.cov_type, dict(estimates.cov_kwds)
+        self.mle_retvals = {"converged": True, **estimates.optimizer}
+        self.mle_settings = {"optimizer": estimates.optimizer.get("optimizer", "default")}
+
+    def _labelled(self, values: FloatArray) -> Any:
+        names = pd.Index(self.model.data.xnames, dtype=object)
+        if values.ndim == 1:
+            return pd.Series(values, names, copy=True)
+        return pd.DataFrame(values, names, names, copy=True)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, on the response's own scale and with its constants."""
+        return self._estimates.llf
+
+    @property
+    def df_modelwc(self) -> int:
+        """The number of parameters."""
+        return len(self.params)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion; NaN for the nonparametric model."""
+        return self._criterion(2)
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion; NaN for the nonparametric model."""
+        return self._criterion(np.log(self.nobs))
+
+    def _criterion(self, penalty: float) -> float:
+        return float(penalty * self.df_modelwc - 2 * self.llf) if self.model._parametric else np.nan
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of the parameters."""
+        return self._labelled(self._arrays.bse)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The z statistics; NaN for a threshold or a parameter on its boundary."""
+        return self._labelled(np.where(self._estimates.regular, self._arrays.tvalues, np.nan))
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values of `tvalues`."""
+        return self._labelled(np.where(self._estimates.regular, self._arrays.pvalues, np.nan))
+
+    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
+        """The covariance of the parameters.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            As in statsmodels: `r_matrix`, `column`, `scale`, `cov_p` and `other`.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Labelled when no argument is given.
+        """
+        covariance = self._arrays.cov_params(*args, **kwargs)
+        return covariance if args or kwargs else self._labelled(covariance)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence limits for the parameters. For R itself, use `conf_int_R`.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Normal limits, except for a threshold, whose limits follow the law of the minimum,
+            and for a rate on its boundary, which has only the lower limit 0.
+        """
+        limits = self._arrays.conf_int(check_fraction("alpha", alpha))
+        irregular = ~self._estimates.regular
+        if irregular.any():
+            limits[irregular] = self.model._irregular_limits(self, alpha)[irregular]
+        return pd.DataFrame(limits, self.params.index)
+
+    def _constraints(self, r_matrix: Any) -> tuple[FloatArray, FloatArray, BoolArray]:
+        """The hypothesis as R and q, and which of its rows involve an irregular parameter."""
+        try:
+            constraint = patsy.DesignInfo(list(self.params.index)).linear_constraint(r_matrix)
+        except (patsy.PatsyError, ValueError) as error:
+            raise ValueError(
+                f"Cannot read the hypothesis: {getattr(error, 'message', error)}. "
+                f"The parameters are {listing(self.params.index, 12)}."
+            ) from None
+        irregular = (constraint.coefs[:, ~self._estimates.regular] != 0).any(axis=1)
+        return constraint.coefs, constraint.constants, irregular
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test linear hypotheses about the parameters, one at a time.
+
+        Parameters
+        ----------
+        r_matrix, cov_p, use_t
+            As in statsmodels.
+
+        Returns
+        -------
+        ContrastResults
+            A row that involves a threshold or a boundary has no statistic or p-value.
+        """
+        matrix, constants, irregular = self._constraints(r_matrix)
+        covariance = self._estimates.covariance if cov_p is None else np.asarray(cov_p)
+        test = self._arrays.t_test((matrix, constants), cov_p=covariance, use_t=use_t)
+        for name in ("statistic", "tvalue", "pvalue") if irregular.any() else ():
+            values = getattr(test, name)
+            setattr(test, name, np.where(irregular.reshape(np.shape(values)), np.nan, values))
+        return test
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool | None = True,
+    ) -> Any:
+        """Test linear hypotheses about the parameters jointly.
+
+        Parameters
+        ----------
+        r_matrix, cov_p, invcov, use_f, df_constraints, scalar
+            As in statsmodels.
+
+        Returns
+        -------
+        ContrastResults
+            The statistic and its p-value.
+
+        Raises
+        ------
+        ValueError
+            If the hypothesis involves a threshold or a parameter on its boundary.
+        """
+        matrix, constants, irregular = self._constraints(r_matrix)
+        if irregular.any():
+            raise ValueError(
+                f"The estimate of {listing(self.params.index[~self._estimates.regular])} is not "
+                "normal, as it is a threshold or lies on a boundary, so it has no Wald test. "
+                "Use test_R or test_common."
+            )
+        covariance = self._estimates.covariance if cov_p is None else np.asarray(cov_p)
+        if invcov is None:
+            # In standard errors, so that statsmodels' test of the rank is free of the units.
+            errors = np.sqrt(np.diag(matrix @ covariance @ matrix.T))[:, None]
+            errors[errors == 0] = 1
+            matrix, constants = matrix / errors, constants / errors
+        return self._arrays.wald_test(
+            (matrix, constants), covariance, invcov, use_f, df_constraints, scalar is not False
+        )
+
+    def _inverse(self, matrix: FloatArray) -> FloatArray:
+        inverted = inverse(matrix)
+        if not self._estimates.regular.all() or np.isnan(inverted).any():
+            raise ValueError("This covariance needs a regular maximum and more data. Use cov_params.")
+        return inverted
+
+    @property
+    def covjac(self) -> pd.DataFrame:
+        """The covariance of the parameters from the outer product of the scores."""
+        return self._labelled(self._inverse(self.score_obsv.T @ self.score_obsv))
+
+    @property
+    def covjhj(self) -> pd.DataFrame:
+        """The sandwich covariance of the parameters."""
+        influence = self.score_obsv @ self._inverse(-self.hessv)
+        return self._labelled(influence.T @ influence)
+
+    def bootstrap(
+        self, nrep: int = 100, method: Any = None, disp: Any = 0, store: Any = 1, rng: Any = None
+    ) -> tuple[pd.Series, pd.Series, pd.DataFrame]:
+        """Bootstrap the parameters, resampling cases within each side, or whole pairs.
+
+        Where order statistics are missing, samples are drawn from the fitted model instead.
+
+        Parameters
+        ----------
+        nrep : int
+            The number of replicates.
+        method, disp
+            Accepted as in statsmodels. Every replicate is fitted by the default method.
+        store : bool
+            Whether to keep the replicates as `bootstrap_results`.
+        rng : int, Generator or None
+            The source of randomness.
+
+        Returns
+        -------
+        mean, std : Series
+            Over the replicates that have an estimate.
+        replicates : DataFrame
+            One row for each replicate, with NaN where it has no estimate.
+        """
+        sample = in_standard_order(self.model._likelihood)
+        resample = "cases" if "cases" in sample.resampling else "parametric"
+        chunks = bootstrap_samples(sample, check_reps("nrep", nrep), resample, make_streams(rng))
+        theta = np.concatenate([chunk.mle for chunk in chunks])
+        replicates = pd.DataFrame(self.model._chart.public(theta), columns=self.params.index)
+        lost = int(np.isnan(theta).any(axis=1).sum())
+        if lost:
+            warn(f"{lost:,} of {nrep:,} bootstrap replicates were degenerate and have no estimate.")
+        if self.cov_type == "cluster":
+            warn("bootstrap resamples single observations, and ignores the clusters.")
+        if store:
+            self.bootstrap_results = replicates
+        return replicates.mean(), replicates.std(ddof=0), replicates
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+        """Not available: use `pxymodels.pairwise_R`, or `t_test`."""
+        raise NotImplementedError("Use pxymodels.pairwise_R to compare levels, or t_test.")
+
+    def get_nlfun(self, fun: Any) -> Any:
+        """Not available: use `conf_int_R`."""
+        raise NotImplementedError("get_nlfun is not available. For R, use conf_int_R.")
