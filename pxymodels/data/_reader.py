@@ -85,6 +85,7 @@ def read_sample(
         counts=counts,
         censored=censored,
         sizes=sizes,
+        gaps=ranks is not None and bool((ranks > np.take(counts, is_strength)).any()),
         paired=request.paired,
         intercept=parsed.intercept,
         n_input=source.frame.length,

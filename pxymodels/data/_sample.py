@@ -82,6 +82,8 @@ class Description:
     censored: tuple[int, int] = (0, 0)
     #: Sizes of the full samples, where order statistics are missing.
     sizes: tuple[int, int] | None = None
+    #: Whether any missing order statistic is below an observed one.
+    gaps: bool = False
     paired: bool = False
     intercept: bool = True
     n_input: int = 0

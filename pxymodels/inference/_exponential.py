@@ -20,6 +20,7 @@ from pxymodels.numerics._probability import (
     score_of_log_odds,
 )
 from pxymodels.numerics._quadrature import normal_expectation
+from pxymodels.numerics._roots import decreasing_root
 
 
 class Spacings(NamedTuple):
@@ -124,3 +125,40 @@ def unrestricted_pivot(x: Spacings, y: Spacings, estimate: FloatArray) -> Pivot:
         table = shifted_index(gap, np.log(scale_x), np.log(scale_y), derivatives=False).value
         tables.append(table if np.isfinite(table).all() else np.empty(0))
     return Ranked(tables, estimate)
+
+
+def ratio_deviance(log_ratio: FloatArray, m: float, n: float) -> FloatArray:
+    """The deviance of a ratio of two rates, exp(`log_ratio`) times its estimate, from m + n failures."""
+    pooled = np.logaddexp(np.log(m) + log_ratio, np.log(n)) - np.log(m + n)
+    return 2 * ((m + n) * pooled - m * log_ratio)
+
+
+def equal_scales_test(x: Spacings, y: Spacings) -> tuple[float, float]:
+    """The likelihood ratio for a common scale, and its exact p-value from the F law."""
+    m, n = x.count + 1, y.count + 1
+    observed = np.log(x.total / m) - np.log(y.total / n)
+    statistic = np.maximum(ratio_deviance(observed, m, n), 0)
+
+    def excess(log_ratio: FloatArray, _: IntArray) -> FloatArray:
+        return signed_root - np.sign(log_ratio) * np.sqrt(np.abs(ratio_deviance(log_ratio, m, n)))
+
+    # The ratio on the other side of 1 that is just as unlikely.
+    signed_root = -np.sign(observed) * np.sqrt(statistic)
+    mirror = decreasing_root(excess, -observed, np.sqrt(1 / m + 1 / n)) if observed else observed
+    mirror = np.where(np.isinf(observed), -observed, mirror)
+    low, high = np.sort(np.append(observed, mirror)) + np.log(m / n)
+    pvalue = special.betainc(x.count, y.count, special.expit(low))
+    pvalue += special.betainc(y.count, x.count, special.expit(-high))
+    return float(statistic[0]), min(float(pvalue), 1.0)
+
+
+def equal_thresholds_pvalue(x: Spacings, y: Spacings) -> float:
+    """The p-value for a common threshold."""
+    if x.law.rank == y.law.rank == 1:
+        # Given which minimum is the larger, its excess over the other is exponential, as that law
+        # has no memory. Against its own spacings it is F on 2 and 2 * count degrees of freedom.
+        larger = y if y.first[0] > x.first[0] else x
+        excess = larger.law.size * np.abs(y.first - x.first) / larger.total
+        return float(np.exp(-larger.count * np.log1p(excess[0])))
+    gaps = generalised_pivots(x, y, 0)[0]
+    return min(1.0, 2 * (min((gaps < 0).sum(), (gaps > 0).sum()) + 1) / (len(gaps) + 1))

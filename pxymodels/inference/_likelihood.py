@@ -107,6 +107,12 @@ class Likelihood(ABC):
             return self._maximize()
 
     @cached_property
+    def peak(self) -> FloatArray:
+        """The log-likelihood at the estimates."""
+        with np.errstate(all="ignore"):
+            return self.derivatives(self.mle).value
+
+    @cached_property
     def estimate(self) -> FloatArray:
         """The estimated index."""
         with np.errstate(all="ignore"):

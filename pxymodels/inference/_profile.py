@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from pxymodels._typing import FloatArray, IntArray
+from pxymodels._typing import BoolArray, FloatArray, IntArray
 from pxymodels.inference._likelihood import RegularLikelihood
 from pxymodels.inference._pivot import Method, Pivot, ProbabilityPivot
 from pxymodels.numerics._jet import Jet, outer, times
@@ -19,7 +19,7 @@ _RIVAL_DEVIANCE = 0.15
 # Within this many standard errors of the estimate, the adjustment in r* is interpolated.
 _CENTRAL = 0.1
 # The least share of its curvature at the estimate that the constrained likelihood is given.
-_LEAST_CURVATURE = 0.3
+_LEAST_CURVATURE = 0.1
 
 
 class SignedRoot(Pivot):
@@ -30,26 +30,26 @@ class SignedRoot(Pivot):
     def __init__(self, likelihood: RegularLikelihood) -> None:
         self.likelihood = likelihood
         self.centre, self.spread = likelihood.estimate, likelihood.standard_error
-        with np.errstate(all="ignore"):
-            self.peak = likelihood.derivatives(likelihood.mle)
 
     def deviate(self, index: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
         # Both sides of a test ask the same question.
         distinct, position = np.unique(np.array([index, rows]), axis=1, return_inverse=True)
         index, rows = distinct[0], distinct[1].astype(int)
-        fit = self._best(self._fit(index, rows, self.likelihood.mle[rows]), index, rows)
-        return self._deviate(fit, index, rows)[position.ravel()]
+        fit = self._fit(index, rows, self.likelihood.mle[rows])
+        deviate = self._deviate(fit, index, rows)
+        self._try_rivals(fit, deviate, index, rows)
+        return deviate[position.ravel()]
 
     def limit(self, level: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
-        # Follow the maximum that starts at the estimate. Where a better one turns up at the
-        # limit so found, search again, and look for it at every step.
+        # Follow the maximum that starts at the estimate. Where a rival wins at the limit so found,
+        # search again, and look for rivals at every step.
         start = self.centre[rows] - level * self.spread[rows]
         index, fit = self._search(start, level, rows, self.likelihood.mle[rows], thorough=False)
-        best = self._best(fit, index, rows)
-        again = np.flatnonzero(~(best.value <= fit.value + 1e-7) & np.isfinite(start))
+        lost = np.isnan(index)
+        beaten = self._try_rivals(fit, level.copy(), index, rows, margin=1e-5)
+        again = np.flatnonzero(beaten | lost & np.isfinite(start))
         if again.size:
-            lost = np.isnan(best.value)
-            theta = np.where(lost[:, None], self.likelihood.mle[rows], best.theta)[again]
+            theta = np.where(lost[:, None], self.likelihood.mle[rows], fit.theta)[again]
             start = np.where(lost, self.centre[rows], index)[again]
             index[again] = self._search(start, level[again], rows[again], theta, thorough=True)[0]
         return index
@@ -63,15 +63,14 @@ class SignedRoot(Pivot):
 
         def excess(index: FloatArray, tasks: IntArray) -> FloatArray:
             fit = self._fit(index, rows[tasks], last.theta[tasks])
+            deviate = self._deviate(fit, index, rows[tasks])
             if thorough:
-                fit = self._best(fit, index, rows[tasks])
+                self._try_rivals(fit, deviate, index, rows[tasks])
             worked = ~np.isnan(fit.value)
             last.put(tasks[worked], fit, worked)
-            return self._deviate(fit, index, rows[tasks]) - level[tasks]
+            return deviate - level[tasks]
 
-        index = decreasing_root(excess, start, self.spread[rows], tolerance=1e-6)
-        last.value[np.isnan(index)] = np.nan
-        return index, last
+        return decreasing_root(excess, start, self.spread[rows], tolerance=1e-6), last
 
     def _fit(
         self, index: FloatArray, rows: IntArray, start: FloatArray, free: FloatArray | None = None
@@ -84,26 +83,41 @@ class SignedRoot(Pivot):
         possible = (index > low) & (index < high)
         return self.likelihood.climb(np.where(possible[:, None], start, np.nan), rows, constraint, free)
 
-    def _best(self, fit: Maximum, index: FloatArray, rows: IntArray) -> Maximum:
-        """`fit`, or a higher maximum in which one side's spread takes up most of the change."""
-        rivals = self.likelihood.rivals
-        deviance = 2 * (self.peak.value[rows] - fit.value)
-        doubtful = np.flatnonzero(~(deviance < _RIVAL_DEVIANCE * self.likelihood.counts.min()))
+    def _try_rivals(
+        self,
+        fit: Maximum,
+        deviate: FloatArray,
+        index: FloatArray,
+        rows: IntArray,
+        margin: float = 1e-9,
+    ) -> BoolArray:
+        """Look for maxima in which one side's spread takes up most of the change.
+
+        One that is weaker evidence against `index` replaces `fit` and `deviate`, in place. For r
+        that is simply the highest maximum; for r* it also avoids a jump between the two.
+        """
+        rivals, beaten = self.likelihood.rivals, np.zeros(len(rows), bool)
+        deviance = 2 * (self.likelihood.peak[rows] - fit.value)
+        small = deviance < _RIVAL_DEVIANCE * self.likelihood.counts.min()
+        doubtful = np.flatnonzero(~small & np.isfinite(index))
         if not rivals or not doubtful.size:
-            return fit
+            return beaten
         tasks = np.tile(doubtful, len(rivals))
+        at, samples = index[tasks], rows[tasks]
         free = 1 - np.eye(fit.theta.shape[1])[np.repeat(rivals, len(doubtful))]
-        held = self._fit(index[tasks], rows[tasks], self.likelihood.mle[rows[tasks]], free)
-        released = self._fit(index[tasks], rows[tasks], held.theta)
-        best = Maximum(*(part.copy() for part in fit))
+        held = self._fit(at, samples, self.likelihood.mle[samples], free)
+        released = self._fit(at, samples, held.theta)
+        others = self._deviate(released, at, samples)
+        sign = np.sign(self.centre[rows] - index)[doubtful]
         for found in np.arange(len(tasks)).reshape(len(rivals), -1):
-            value = released.value[found]
-            better = ~np.isnan(value) & ~(value <= best.value[doubtful] + 1e-9)
-            best.put(doubtful[better], released, found[better])
-        return best
+            gain = sign * (deviate[doubtful] - others[found])
+            wins = (gain > margin) | np.isnan(deviate[doubtful]) & ~np.isnan(others[found])
+            fit.put(doubtful[wins], released, found[wins])
+            deviate[doubtful[wins]], beaten[doubtful[wins]] = others[found[wins]], True
+        return beaten
 
     def _deviate(self, fit: Maximum, index: FloatArray, rows: IntArray) -> FloatArray:
-        deviance = 2 * (self.peak.value[rows] - fit.value)
+        deviance = 2 * (self.likelihood.peak[rows] - fit.value)
         # A constrained maximum above the free one means that one of them is wrong.
         deviance[deviance < -1e-6 - 1e-13 * np.abs(fit.value)] = np.nan
         root = np.sign(self.centre[rows] - index) * np.sqrt(np.maximum(deviance, 0))
@@ -120,7 +134,7 @@ class ModifiedRoot(SignedRoot):
             self.phi, jacobian = likelihood.canonical(likelihood.mle)
             self.unit = likelihood.unit(likelihood.mle)
             scaling = outer(self.unit, self.unit)
-            self.observed = -self.peak.hessian * scaling
+            self.observed = likelihood.observed_information(likelihood.mle) * scaling
             self.log_constant = (
                 np.linalg.slogdet(self.observed)[1] / 2 - np.linalg.slogdet(jacobian * scaling)[1]
             )
@@ -178,7 +192,7 @@ class ModifiedRoot(SignedRoot):
     @cached_property
     def _curvature_at_estimate(self) -> FloatArray:
         theta = self.likelihood.mle
-        at = Maximum(theta, self.peak.value, self.unit, np.zeros_like(theta), self.observed)
+        at = Maximum(theta, self.likelihood.peak, self.unit, np.zeros_like(theta), self.observed)
         return np.minimum(self._against_expected(self.observed, at, np.arange(len(theta)))[0][:, 0], 1)
 
 

@@ -3,4 +3,11 @@
 Importing a model's module registers the families that it serves.
 """
 
-from pxymodels.models import _common_cv, _location_scale  # noqa: F401
+from pxymodels.models import (  # noqa: F401
+    _bivariate_normal,
+    _common_cv,
+    _location_scale,
+    _marshall_olkin,
+    _nonparametric,
+    _shifted,
+)

@@ -15,6 +15,7 @@ from pxymodels.data._frame import as_series
 from pxymodels.data._sample import Sample
 from pxymodels.data._structure import unit_codes
 from pxymodels.inference._likelihood import Likelihood
+from pxymodels.numerics._jet import Jet
 from pxymodels.results._parameters import SANDWICHES, Estimates
 
 OPTIMIZER_OPTIONS = (
@@ -75,7 +76,7 @@ def estimate(
     return Estimates(
         params=params,
         covariance=model._chart.covariance(covariance, params),
-        llf=float(likelihood.derivatives(theta).value[0] + model._log_jacobian.sum()),
+        llf=float(likelihood.peak[0] + model._log_jacobian.sum()),
         index=index,
         error=error,
         regular=regular,
@@ -134,28 +135,29 @@ class _Standardised(LikelihoodModel):
 
     def __init__(self, likelihood: Likelihood, free: BoolArray, nobs: int) -> None:
         super().__init__(np.zeros(1))
-        self.likelihood, self.free, self.weight = likelihood, free, 1 / nobs
+        self.likelihood, self.weight = likelihood, 1 / nobs
         information = likelihood.observed_information(likelihood.mle)[0][np.ix_(free, free)] / nobs
         unit = np.sqrt(np.diag(information))
         self.root = np.linalg.cholesky(information / np.outer(unit, unit)).T * unit
         self.basis = np.zeros((len(free), len(unit)))
         self.basis[free] = np.linalg.inv(self.root)
-        self.peak = likelihood.derivatives(likelihood.mle).value[0]
 
-    def _jet(self, x: FloatArray) -> Any:
+    def _jet(self, x: FloatArray) -> Jet:
         jet = self.likelihood.derivatives(self.likelihood.mle + self.basis @ x)
-        return type(jet)(*(np.nan_to_num(part, nan=0, posinf=0, neginf=0) for part in jet)), jet.value[0]
+        if not jet.value[0] > -1e100:
+            # A finite wall keeps line searches going outside the parameter space.
+            return Jet(np.array(-1e100), np.zeros(len(x)), -np.eye(len(x)))
+        jet = jet._replace(value=jet.value - self.likelihood.peak).through(self.basis)
+        return Jet(*(self.weight * part[0] for part in jet))
 
     def loglike(self, params: FloatArray) -> float:
-        value = self._jet(params)[1]
-        # A finite wall keeps line searches going outside the parameter space.
-        return self.weight * (value - self.peak) if value > -1e100 else -1e100
+        return float(self._jet(params).value)
 
     def score(self, params: FloatArray) -> FloatArray:
-        return self.weight * self._jet(params)[0].gradient[0] @ self.basis
+        return self._jet(params).gradient
 
     def hessian(self, params: FloatArray) -> FloatArray:
-        return self.weight * self.basis.T @ self._jet(params)[0].hessian[0] @ self.basis
+        return self._jet(params).hessian
 
 
 def _run_optimizer(

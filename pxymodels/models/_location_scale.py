@@ -170,7 +170,7 @@ class LocationScaleModel(StressStrength):
             "against a constant, or both exponential or both Rayleigh without covariates"
         )
         if alike and first.law is NORMAL and (structure.common or constant):
-            exact = Method(_noncentral_t)
+            exact = Method(noncentral_t)
         elif plain and first.spread is None:
             exact = Method(_ratio_of_totals)
         rstar: dict[str, Method | str] = {"rstar": RSTAR}
@@ -250,7 +250,7 @@ def likelihood_ratio(model: StressStrength, df: int) -> tuple[float, float]:
     return statistic, stats.chi2.sf(statistic, df)
 
 
-def _noncentral_t(likelihood: LocationScale) -> Pivot:
+def noncentral_t(likelihood: LocationScale) -> Pivot:
     """The contrast of the locations over its standard error, as in a linear model."""
     sides, p = len(likelihood.data), likelihood.structure.p
     n = sum(side.count for side in likelihood.data)

@@ -1,0 +1,1 @@
+"""Planning, coverage simulation, and comparisons across families and levels. Private."""
