@@ -12,19 +12,29 @@ from pxymodels.models._saving import load as _load  # noqa: F401  (every saved r
 from pxymodels.results._answers import ConfidenceInterval, HypothesisTest
 from pxymodels.results._prediction import Prediction
 from pxymodels.results._results import StressStrengthResults
+from pxymodels.studies._comparisons import compare_families, pairwise_R
+from pxymodels.studies._coverage import simulate_coverage
+from pxymodels.studies._power import demonstration_size, power
 from pxymodels.studies._sample_size import sample_size
+from pxymodels.studies._truth import MarshallOlkin
 
 __all__ = [
     "ConfidenceInterval",
     "ConvergenceError",
     "HypothesisTest",
     "Interference",
+    "MarshallOlkin",
     "Prediction",
     "StressStrength",
     "StressStrengthResults",
     "StressStrengthWarning",
     "__version__",
+    "compare_families",
     "datasets",
+    "demonstration_size",
     "interference",
+    "pairwise_R",
+    "power",
     "sample_size",
+    "simulate_coverage",
 ]

@@ -1,12 +1,13 @@
 """Errors, warnings, and the checks of scalar arguments that raise them."""
 
 import difflib
+import importlib
 import numbers
 import os
 import sys
 import warnings
 from collections.abc import Collection, Iterable
-from types import FrameType
+from types import FrameType, ModuleType
 from typing import Any
 
 
@@ -30,6 +31,17 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, StressStrengthWarning, stacklevel=level)
+
+
+def optional_module(name: str, extra: str) -> ModuleType:
+    """Import a module that only an extra installs, or say how to get it."""
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        package = name.partition(".")[0]
+        raise ImportError(
+            f"This needs {package}, which the {extra!r} extra provides: pip install {package}"
+        ) from error
 
 
 def listing(items: Iterable[Any], most: int = 5) -> str:

@@ -106,6 +106,15 @@ def display(code: str) -> str:
     return plain_column(code) or code
 
 
+def callers_names(eval_env: Any) -> patsy.EvalEnvironment:
+    """The names that the caller of the calling function can see, as `eval_env` directs."""
+    if not isinstance(eval_env, (int, patsy.EvalEnvironment, type(None))):
+        raise ValueError(f"eval_env must be an int or an EvalEnvironment, not {eval_env!r}.")
+    if eval_env == -1:
+        return patsy.EvalEnvironment([{}])
+    return patsy.EvalEnvironment.capture(eval_env or 0, reference=2)
+
+
 class Environment:
     """The columns and the caller's names that a formula can use."""
 

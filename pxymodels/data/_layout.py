@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 
 from pxymodels._errors import listing
 from pxymodels._typing import BoolArray, FloatArray, IntArray
 from pxymodels.data import _columns
+from pxymodels.data._columns import Labels
 from pxymodels.data._direction import choose_roles, present_levels, role_by_name
 from pxymodels.data._formula import Boxed, Environment, display, evaluate, plain_column
 from pxymodels.data._frame import as_series
@@ -110,18 +110,23 @@ class Layout:
         return np.concatenate([read(source.column(name, option, True), name) for name in names])
 
 
-def long_layout(source: Source, response: str, group: str, stress: Any, strength: Any) -> Layout:
-    """One row for each value, with a column that says which side it is."""
-    values, name = Response(source, response), display(group)
-    column, box = _group_column(source, group)
-    coded = _columns.labels(column, name, MOST_LEVELS)
+def read_group(source: Source, code: str, values: Response) -> tuple[Labels, BoolArray, Any]:
+    """The group's levels that have data, which of its cells are blank, and any reference level."""
+    column, box = _group_column(source, code)
+    coded = _columns.labels(column, display(code), MOST_LEVELS)
     blank = coded.codes < 0
     if box.levels is not None:
         order = [_columns.plain_label(level) for level in box.levels]
         coded = coded.merged(coded.levels, lambda level: [*order, level].index(level))
     keep_order = box.levels is not None or _columns.has_own_order(column)
-    coded = present_levels(coded, ~(blank | values.blank), name, keep_order)
-    reference = getattr(box.contrast, "reference", None)
+    coded = present_levels(coded, ~(blank | values.blank), display(code), keep_order)
+    return coded, blank, getattr(box.contrast, "reference", None)
+
+
+def long_layout(source: Source, response: str, group: str, stress: Any, strength: Any) -> Layout:
+    """One row for each value, with a column that says which side it is."""
+    values, name = Response(source, response), display(group)
+    coded, blank, reference = read_group(source, group, values)
     first, second = choose_roles(coded.levels, name, stress, strength, reference)
     recode = np.full(len(coded.levels) + 1, OTHER, np.int8)
     recode[[first, second]] = 0, 1
@@ -144,8 +149,6 @@ def _group_column(source: Source, code: str) -> tuple[pd.Series, Boxed]:
         columns = {n: c.astype(object) if c.dtype == "category" else c for n, c in converted.items()}
     result = evaluate(code, columns, others)
     box = result if isinstance(result, Boxed) else Boxed(result)
-    if box.contrast is patsy.Treatment:
-        box = box._replace(contrast=None)
     column = as_series(box.data, f"The group {code!r}")
     if len(column) != source.length:
         raise ValueError(f"The group {code!r} must give one label for each row.")

@@ -17,9 +17,11 @@ from pxymodels.data._layout import (
     BLANK,
     OTHER,
     Layout,
+    Response,
     Source,
     known_layout,
     long_layout,
+    read_group,
     wide_layout,
 )
 from pxymodels.data._sample import Description, Sample
@@ -109,6 +111,15 @@ def _plain_values(column: pd.Series) -> Any:
     if column.dtype.kind == "f":
         return column.to_numpy()
     return column.astype(object).where(column.notna(), None).to_numpy()
+
+
+def group_levels(formula: str, data: Any, subset: Any, namespace: Mapping[str, Any]) -> list[Any]:
+    """The levels of a long formula's group that have data, in order."""
+    parsed = parse(formula)
+    if len(parsed.responses) != 1 or not parsed.terms or len(parsed.terms[0]) != 1:
+        raise ValueError("The formula must be 'response ~ group', with the group as its first term.")
+    source = Source(Environment(Frame(data), namespace), subset)
+    return read_group(source, parsed.terms[0][0], Response(source, parsed.responses[0]))[0].levels
 
 
 def _choose_layout(

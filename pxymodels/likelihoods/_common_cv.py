@@ -58,7 +58,8 @@ class CommonCv(RegularLikelihood):
         if self.cv is None:
             theta.append(np.log(square) / 2)
         stacked = np.stack(theta, axis=1)
-        return np.where(np.isfinite(stacked).all(axis=1, keepdims=True), stacked, np.nan)
+        valid = np.isfinite(stacked).all(axis=1) & (np.maximum(*means) > 0)
+        return np.where(valid[:, None], stacked, np.nan)
 
     def _squared_cv(self, means: list[FloatArray], variances: list[FloatArray]) -> FloatArray:
         """The paper's quadratic (2.8), rewritten to hold for a tiny CV and for a mean <= 0.

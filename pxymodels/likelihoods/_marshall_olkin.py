@@ -46,6 +46,9 @@ class MarshallOlkinPairs(Likelihood):
 
     paired: ClassVar[bool] = True
 
+    def encode(self, data: Data) -> Data:
+        return tuple(Observations(np.where(side.values > 0, side.values, np.nan)) for side in data)
+
     def _by_pair(self) -> tuple[list[FloatArray], list[FloatArray]]:
         x, y = (side.values for side in self.data)
         return [x < y, x > y, x == y], [x, y, np.maximum(x, y)]

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 
 from pxymodels._errors import check_options
 from pxymodels._typing import FloatArray
 from pxymodels.data._arrays import frame_of_samples
+from pxymodels.data._formula import callers_names
 from pxymodels.data._reader import read_sample
 from pxymodels.models._core import ModelCore
 from pxymodels.models._fitting import OPTIMIZER_OPTIONS, estimate
@@ -104,12 +104,7 @@ class StressStrength(ModelCore):
         """
         options = {"stress": stress, "strength": strength, "missing": missing, **family_options}
         specification, request = specify(family, common, options)
-        if not isinstance(eval_env, (int, patsy.EvalEnvironment, type(None))):
-            raise ValueError(f"eval_env must be an int or an EvalEnvironment, not {eval_env!r}.")
-        namespace = {}
-        if eval_env != -1:
-            namespace = patsy.EvalEnvironment.capture(eval_env or 0, reference=1).namespace
-        sample = read_sample(formula, data, subset, namespace, request)
+        sample = read_sample(formula, data, subset, callers_names(eval_env).namespace, request)
         return specification.model_class(specification, sample)
 
     @classmethod

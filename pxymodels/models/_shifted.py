@@ -53,7 +53,7 @@ def _rayleigh(location: float, scale: float) -> Any:
 
 _FAMILIES = {
     "shifted_exponential": _Family(np.asarray, np.zeros_like, stats.expon, False),
-    "truncated_rayleigh": _Family(lambda y: y * y / 2, np.log, _rayleigh, True),
+    "truncated_rayleigh": _Family(lambda y: np.where(y > 0, y * y / 2, np.nan), np.log, _rayleigh, True),
     "pareto": _Family(
         np.log,
         lambda y: -np.log(y),

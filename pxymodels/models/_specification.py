@@ -59,7 +59,7 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
     every = dict.fromkeys(name for cls in CLASSES.values() for name in cls._options)
     check_options("StressStrength", options, ["family", "common", "stress", "strength", "missing", *every])
     options = {name: value for name, value in options.items() if value is not None}
-    families = _families(family)
+    families = checked_families(family)
     if "cv" in options and common is None and families == ("normal", "normal"):
         common = "cv"
     commons = [c for name, c in CLASSES if name == families[0]] if len(set(families)) == 1 else [None]
@@ -90,7 +90,8 @@ def families_taking(option: str) -> str:
     return f"The families that can are {listing(able, 20)}."
 
 
-def _families(family: Any) -> tuple[str, str]:
+def checked_families(family: Any) -> tuple[str, str]:
+    """The stress's family and the strength's."""
     if isinstance(family, (tuple, list)):
         if len(family) != 2:
             raise ValueError(f"A pair of families is (stress, strength), not {family!r}.")

@@ -1,0 +1,148 @@
+"""The same data under several families, and every pair of levels under one."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats.multitest import multipletests, multitest_alias
+
+from pxymodels._errors import check_choice, check_fraction
+from pxymodels.data._formula import callers_names
+from pxymodels.data._reader import group_levels
+from pxymodels.distributions._families import FAMILIES
+from pxymodels.models._base import StressStrength
+from pxymodels.models._specification import checked_families
+
+_MOST_LEVELS = 100
+
+
+def compare_families(
+    formula: str,
+    data: Any,
+    families: Sequence[Any] | None = None,
+    *,
+    alpha: float = 0.05,
+    eval_env: Any = 0,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit several families, to see what the choice costs.
+
+    A far-tail R depends more on the family than on anything else, and families that fit almost
+    equally well can give very different bounds.
+
+    Parameters
+    ----------
+    formula, data, eval_env, **options
+        As in `StressStrength.from_formula`.
+    families : sequence, optional
+        Names of families, or (stress, strength) pairs. By default, the nine location-scale and
+        gamma families and the nonparametric model.
+    alpha : float
+        One less the confidence level of the one-sided lower bound.
+
+    Returns
+    -------
+    DataFrame
+        By family, lowest AIC first: ``aic``, ``delta_aic``, ``R``, ``lower``,
+        ``failure_probability``, ``failure_upper``, ``method`` and ``note``. A family that cannot
+        be fitted has NaN, and its reason as the note.
+
+    Raises
+    ------
+    ValueError
+        If no family can be fitted.
+    """
+    alpha, environment = check_fraction("alpha", alpha), callers_names(eval_env)
+    if "family" in options or isinstance(families, str) or (families is not None and not len(families)):
+        raise ValueError("Give the families to compare as a list: families=['normal', 'weibull'].")
+    rows, errors = {}, []
+    for family in [*FAMILIES, "nonparametric"] if families is None else families:
+        label = ", ".join(dict.fromkeys(checked_families(family)))
+        row: dict[str, Any] = {"method": "", "note": ""}
+        try:
+            fit = StressStrength.from_formula(
+                formula, data, family=family, eval_env=environment, **options
+            ).fit()
+            row.update(aic=fit.aic, R=fit.R, failure_probability=fit.failure_probability)
+            bound = fit.conf_int_R(alpha, alternative="larger")
+            row.update(lower=bound.lower, failure_upper=bound.failure[1], method=bound.method)
+            row["note"] = " ".join(fit.notes)
+        except ValueError as error:
+            errors.append(error)
+            row["note"] = str(error)
+        rows[label] = row
+    if not any("R" in row for row in rows.values()):
+        raise errors[0]
+    columns = ["aic", "delta_aic", "R", "lower", "failure_probability", "failure_upper"]
+    table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="family"), [*columns, "method", "note"])
+    table["delta_aic"] = table["aic"] - table["aic"].min()
+    return table.iloc[np.lexsort((table["R"].isna(), table["aic"].fillna(np.inf)))]
+
+
+def pairwise_R(
+    formula: str,
+    data: Any,
+    *,
+    alpha: float = 0.05,
+    method: str = "auto",
+    adjust: str = "holm",
+    eval_env: Any = 0,
+    **options: Any,
+) -> pd.DataFrame:
+    """R for every pair of levels of the group, with the earlier level as the stress.
+
+    Each pair is fitted on its own rows.
+
+    Parameters
+    ----------
+    formula, data, eval_env, **options
+        As in `StressStrength.from_formula`, without ``stress=`` and ``strength=``.
+    alpha : float
+        The error rate for the whole table.
+    method : str
+        The method of the tests and the intervals.
+    adjust : str
+        A method of statsmodels' ``multipletests``, for the tests of R = 1/2.
+
+    Returns
+    -------
+    DataFrame
+        A row for each pair: ``stress``, ``strength``, ``R``; ``lower`` and ``upper``, which hold
+        for all the pairs at once by Bonferroni's inequality; ``pvalue``, ``pvalue_adjusted``,
+        ``reject``, ``method`` and ``note``. A pair without an answer has NaN and its reason, and
+        counts in the adjustment as not rejected.
+    """
+    alpha, environment = check_fraction("alpha", alpha), callers_names(eval_env)
+    check_choice("adjust=", adjust, multitest_alias)
+    if "stress" in options or "strength" in options:
+        raise ValueError("pairwise_R compares every pair of levels, so it takes no stress= or strength=.")
+    levels = group_levels(formula, data, options.get("subset"), environment.namespace)
+    if not 2 <= len(levels) <= _MOST_LEVELS:
+        raise ValueError(f"The group must have from 2 to {_MOST_LEVELS} levels, not {len(levels)}.")
+    pairs, rows, errors = list(combinations(levels, 2)), [], []
+    for stress, strength in pairs:
+        row = {"stress": stress, "strength": strength, "method": "", "note": ""}
+        own = dict(options)
+        if isinstance(own.get("sizes"), dict):
+            own["sizes"] = {k: n for k, n in own["sizes"].items() if k in (stress, strength) or k not in levels}
+        try:
+            fit = StressStrength.from_formula(
+                formula, data, stress=stress, strength=strength, eval_env=environment, **own
+            ).fit()
+            row["R"] = fit.R
+            interval = fit.conf_int_R(alpha / len(pairs), method=method)
+            row.update(lower=interval.lower, upper=interval.upper, method=interval.method)
+            row["pvalue"] = fit.test_R(0.5, method=method).pvalue
+            row["note"] = " ".join(note for note in fit.notes if "of other levels" not in note)
+        except ValueError as error:
+            errors.append(error)
+            row["note"] = str(error)
+        rows.append(row)
+    if len(errors) == len(pairs):
+        raise errors[0]
+    columns = ["stress", "strength", "R", "lower", "upper", "pvalue", "pvalue_adjusted", "reject"]
+    table = pd.DataFrame(rows, columns=[*columns, "method", "note"])
+    reject, adjusted = multipletests(table["pvalue"].fillna(1), alpha, adjust)[:2]
+    return table.assign(pvalue_adjusted=np.where(table["pvalue"].isna(), np.nan, adjusted), reject=reject)

@@ -1,0 +1,171 @@
+"""Measuring how often intervals miss."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pxymodels._errors import check_choice, check_fraction, check_options
+from pxymodels._typing import FloatArray
+from pxymodels.inference._likelihood import Likelihood, make_streams
+from pxymodels.inference._pivot import SIDES, Pivot, confidence_limits, evidence
+from pxymodels.inference._resampling import check_reps
+from pxymodels.inference._wald import Wald
+from pxymodels.results._methods import check_alternative
+from pxymodels.studies._blocks import run_blocks
+from pxymodels.studies._truth import Scenario, make_scenario
+
+#: A method's name and its options.
+Choice = tuple[str, dict[str, Any]]
+_MOST_REPLICATES_HELD = 5_000_000
+
+
+def simulate_coverage(
+    truth: Any,
+    sizes: Any = None,
+    methods: Any = "auto",
+    *,
+    samples: int = 10_000,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    widths: bool = True,
+    rng: Any = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> pd.DataFrame:
+    """Simulate how often each method's interval misses the true R, in each tail.
+
+    Parameters
+    ----------
+    truth : result, pair of distributions, MarshallOlkin or multivariate_normal
+        A fitted result is simulated at its estimates, with its covariates and censoring. A pair
+        is (stress, strength), as frozen SciPy distributions; it need not be in the fitted family.
+    sizes : int or (int, int), optional
+        The sample sizes; by default those of a fitted result. A side whose size is None is
+        treated as known, and may then be a number.
+    methods : str, sequence or dict
+        Names of methods. A dict maps labels to the keywords of ``conf_int_R``, as in
+        ``{"AN": {"method": "wald", "link": "identity"}}``; ``"wald"`` also takes
+        ``"cov_type": "eim"``.
+    samples : int
+        How many samples to draw. Every method sees the same ones.
+    alpha, alternative
+        As in ``conf_int_R``.
+    widths : bool
+        Without widths, each sample needs only a test of the true R, which is several times faster.
+    rng : int, Generator or None
+        The source of randomness. A seed gives the same table whatever `n_jobs` is.
+    n_jobs : int, optional
+        The number of joblib workers; -1 for all. It follows joblib's active backend.
+    progress : bool
+        Whether a run of over three seconds shows a bar, if tqdm is installed.
+    **options
+        The model to fit: ``family=``, ``common=``, ``cv=`` and ``ties=``. The design:
+        ``censored=``, the share of each side that is right-censored, with ``censoring=`` one of
+        ``"type-1"`` (the default), ``"type-2"`` and ``"random"``; or ``at=`` for a fitted result.
+
+    Returns
+    -------
+    DataFrame
+        By method: the true ``R``; ``too_high``, the share of intervals wholly above it, and
+        ``too_low``, each with its Monte Carlo standard error (``too_high_se``, ``too_low_se``);
+        ``nominal``, what each should be; the mean ``width``; ``failures``, the samples for which
+        the method had no answer, which the other columns leave out; and ``samples``.
+
+    Examples
+    --------
+    >>> import pxymodels as pxy
+    >>> from scipy import stats
+    >>> truth = stats.norm(0, 1), stats.norm(3, 1)
+    >>> table = pxy.simulate_coverage(truth, (10, 10), ["auto", "wald"], samples=500, rng=1)
+    >>> list(table.index)
+    ['rstar', 'wald']
+    """
+    alpha, alternative = check_fraction("alpha", alpha), check_alternative(alternative)
+    scenario = make_scenario(truth, sizes, options)
+    choices = choose_methods(scenario.model, methods)
+    work = partial(_tally, list(choices.values()), alpha, alternative, bool(widths))
+    high, low, width, failures = run_blocks(work, scenario, samples, rng, n_jobs, progress).T
+    with np.errstate(all="ignore"):
+        answered = samples - failures
+        high, low = high / answered, low / answered
+        columns = {
+            "R": special.ndtr(scenario.index),
+            "too_high": high,
+            "too_high_se": np.sqrt(high * (1 - high) / answered),
+            "too_low": low,
+            "too_low_se": np.sqrt(low * (1 - low) / answered),
+            "nominal": alpha / len(SIDES[alternative]),
+            "width": width / answered if widths else np.nan,
+            "failures": failures.astype(int),
+            "samples": int(samples),
+        }
+    return pd.DataFrame(columns, pd.Index(choices, name="method"))
+
+
+def choose_methods(model: Any, methods: Any) -> dict[str, Choice]:
+    """The checked methods, by label."""
+    if not isinstance(methods, Mapping):
+        names = [methods] if isinstance(methods, str) else methods
+        methods = {model._method_name(name): {"method": name} for name in names}
+    if not methods or not all(isinstance(keywords, Mapping) for keywords in methods.values()):
+        raise ValueError("methods must be names, or map labels to dicts such as {'method': 'bca'}.")
+    choices = {}
+    for label, keywords in methods.items():
+        options = dict(keywords)
+        name = model._method_name(options.pop("method", "auto"))
+        method = model._methods[name]
+        known = [o for o in method.options if o != "rng"] + ["cov_type"] * method.follows_covariance
+        check_options(f"In a study, the method {name!r}", options, known)
+        check_choice("cov_type", options.get("cov_type", "eim"), ("nonrobust", "eim"))
+        choices[label] = name, options
+    return choices
+
+
+def pivots(model: Any, likelihood: Likelihood, choice: Choice, seed: int) -> Iterator[Pivot]:
+    """A method's pivots for a batch, in parts if its replicates would take too much room."""
+    method, options = model._methods[choice[0]], dict(choice[1])
+    if options.pop("cov_type", None) == "eim" and not model._incomplete:
+        covariance = likelihood.covariance(likelihood.information(likelihood.mle))
+        yield Wald(likelihood.estimate, likelihood.delta_method(covariance), **options)
+    elif "rng" in method.options:
+        step = max(_MOST_REPLICATES_HELD // check_reps("reps", options.get("reps", 9999)), 1)
+        for start in range(0, len(likelihood), step):
+            part = likelihood.take(slice(start, start + step))
+            yield method.build(part, rng=[seed, start + 1], **options)
+    else:
+        yield method.build(likelihood, **options)
+
+
+@np.errstate(all="ignore")
+def _tally(
+    choices: list[Choice],
+    alpha: float,
+    alternative: str,
+    widths: bool,
+    scenario: Scenario,
+    seed: int,
+    count: int,
+) -> FloatArray:
+    """For each method: intervals too high, intervals too low, total width, and failures."""
+    likelihood = scenario.draw(make_streams(seed), count)
+    sides = [(1 - side) // 2 for side in SIDES[alternative]]
+    totals = np.zeros((len(choices), 4))
+    for total, choice in zip(totals, choices, strict=True):
+        for pivot in pivots(scenario.model, likelihood, choice, seed):
+            if widths or np.isinf(scenario.index):
+                lower, upper = confidence_limits(pivot, alpha, alternative)
+                answered = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
+                total[0] += (lower > scenario.index)[answered].sum()
+                total[1] += (upper < scenario.index)[answered].sum()
+                total[2] += (special.ndtr(upper) - special.ndtr(lower))[answered].sum()
+            else:
+                scores = evidence(pivot, scenario.index, alternative)
+                answered = ~np.isnan(scores).any(axis=0)
+                total[sides] += (scores > -special.ndtri(alpha / len(sides)))[:, answered].sum(axis=1)
+            total[3] += (~answered).sum()
+    return totals

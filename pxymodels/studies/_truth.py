@@ -1,0 +1,232 @@
+"""What a simulation draws from, and the model that it fits to the draws."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from pxymodels._errors import check_choice, check_count, check_options, is_number
+from pxymodels._typing import FloatArray
+from pxymodels.data._sample import ROLES, Observations
+from pxymodels.distributions._interference import interference
+from pxymodels.inference._likelihood import Data, Likelihood, Streams, make_streams
+from pxymodels.likelihoods._marshall_olkin import draw_pairs
+from pxymodels.models._base import StressStrength
+from pxymodels.numerics._probability import score_of_log_odds
+from pxymodels.results._results import StressStrengthResults
+
+MODEL_OPTIONS = ("family", "common", "cv", "ties")
+_DESIGN_OPTIONS = ("censored", "censoring", "at")
+_MULTIVARIATE_NORMAL = type(stats.multivariate_normal([0, 0]))
+
+
+@dataclass(frozen=True)
+class MarshallOlkin:
+    """Marshall and Olkin's bivariate exponential law, as the truth of a simulation.
+
+    Parameters
+    ----------
+    lambda1, lambda2, lambda3 : float
+        The rates of the shocks that end the stress, the strength, and both.
+        R is ``lambda1 / (lambda1 + lambda2 + lambda3)``.
+    """
+
+    lambda1: float
+    lambda2: float
+    lambda3: float
+
+    def __post_init__(self) -> None:
+        rates = self.lambda1, self.lambda2, self.lambda3
+        valid = all(is_number(rate) and 0 <= rate < np.inf for rate in rates)
+        if not valid or min(rates[:2]) + rates[2] == 0:
+            raise ValueError(f"The rates must be finite, not negative, and end both sides: {rates}.")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A model, a way to draw data for it, and the true index.
+
+    With `truth` None, the draws come from the model's own fit and design.
+    """
+
+    model: Any
+    index: float
+    truth: Any = None
+    sizes: tuple[Any, Any] = (None, None)
+    censoring: tuple[str, float] | None = None
+    point: FloatArray | None = None
+
+    @np.errstate(all="ignore")
+    def draw(self, streams: Streams, count: int) -> Likelihood:
+        """The likelihood of `count` new samples."""
+        model = self.model
+        likelihood = model._likelihood if self.point is None else model._likelihood_at(self.point)
+        if self.truth is None:
+            return likelihood.with_data(likelihood.simulate(likelihood.mle[0], streams, count))
+        data = _draw(self.truth, self.sizes, self.censoring, streams, count)
+        return likelihood.with_data(likelihood.encode(data))
+
+
+def make_scenario(truth: Any, sizes: Any, options: dict[str, Any]) -> Scenario:
+    """Check the arguments that the simulations share."""
+    check_options("The study", options, (*MODEL_OPTIONS, *_DESIGN_OPTIONS))
+    if isinstance(truth, StressStrengthResults):
+        if sizes is None and set(options) <= {"at"}:
+            point = truth._point(options.get("at"))
+            likelihood = truth.model._likelihood if point is None else truth.model._likelihood_at(point)
+            return Scenario(truth.model, float(likelihood.estimate[0]), point=point)
+        truth, sizes, options = _restated(truth, sizes, options)
+    if "at" in options:
+        raise ValueError("at= needs a fitted result with covariates as the truth, at its own sizes.")
+    paired = isinstance(truth, (MarshallOlkin, _MULTIVARIATE_NORMAL))
+    if not paired and not (isinstance(truth, (tuple, list)) and len(truth) == 2):
+        raise ValueError(
+            "The truth must be a fitted result, a (stress, strength) pair of frozen SciPy "
+            "distributions, a MarshallOlkin, or a frozen bivariate scipy.stats.multivariate_normal."
+        )
+    sizes = _checked_sizes(sizes, truth, paired)
+    model_options = {name: options[name] for name in MODEL_OPTIONS if name in options}
+    if paired:
+        own = "marshall_olkin" if isinstance(truth, MarshallOlkin) else "bivariate_normal"
+        model_options.setdefault("family", own)
+    for side, size in enumerate(sizes):
+        if size is None:
+            model_options[f"known_{ROLES[side]}"] = truth[side]
+    index = _true_index(truth, options.get("ties", "half"))
+    censoring = _checked_censoring(options, paired)
+    model = _template(truth, sizes, censoring, model_options)
+    return Scenario(model, index, truth, sizes, censoring)
+
+
+def _restated(results: Any, sizes: Any, options: dict[str, Any]) -> tuple[Any, Any, dict[str, Any]]:
+    """A fit as a stated truth, for other sizes or another model."""
+    model, params = results.model, results.params.to_numpy()
+    specification, about = model._specification, model._sample.description
+    if model._sample.covariates is not None or model._incomplete:
+        raise ValueError(
+            "A fit with covariates or censoring can be simulated only at its own design. For "
+            "another, pass res.distributions as the truth, with sizes and censored=."
+        )
+    if sizes is None:
+        sizes = about.counts
+    if specification.known_side is not None:
+        sizes = [None if s == specification.known_side else n for s, n in enumerate(np.broadcast_to(sizes, 2))]
+    own = {"family": specification.families if specification.mixed else specification.families[0]}
+    own.update(common=specification.common, cv=specification.cv)
+    if not model._parametric:
+        own["ties"] = specification.ties
+    truth: Any = list(results.distributions)
+    if specification.known is not None and specification.known.constant:
+        truth[specification.known_side] = specification.known.loc
+    if specification.families[0] == "marshall_olkin":
+        truth = MarshallOlkin(*params)
+    elif about.paired:
+        sd, rho = np.exp(params[2:4]), np.tanh(params[4])
+        covariance = np.outer(sd, sd) * [[1, rho], [rho, 1]]
+        truth = stats.multivariate_normal(params[:2], covariance, allow_singular=True)
+    return truth, sizes, options if "family" in options else {**own, **options}
+
+
+def _checked_sizes(sizes: Any, truth: Any, paired: bool) -> tuple[Any, Any]:
+    if is_number(sizes):
+        sizes = (sizes, sizes) if paired else [None if is_number(side) else sizes for side in truth]
+    if not isinstance(sizes, (tuple, list)) or len(sizes) != 2 or all(n is None for n in sizes):
+        raise ValueError(f"sizes must be a number, or (n_stress, n_strength), not {sizes!r}.")
+    if paired and (None in sizes or sizes[0] != sizes[1]):
+        raise ValueError("A paired truth takes one size, the number of pairs.")
+    if not paired and any(is_number(s) and n is not None for s, n in zip(truth, sizes, strict=True)):
+        raise ValueError("A side that is a number is known, so its size must be None.")
+    first, second = (None if n is None else check_count("A sample size", n, 2, 10**7) for n in sizes)
+    return first, second
+
+
+def _checked_censoring(options: dict[str, Any], paired: bool) -> tuple[str, float] | None:
+    kind, share = options.get("censoring", "type-1"), options.get("censored", 0)
+    check_choice("censoring=", kind, ("type-1", "type-2", "random"))
+    if not is_number(share) or not 0 <= share < 1:
+        raise ValueError(f"censored= is the share of units that are censored, not {share!r}.")
+    if share and paired:
+        raise ValueError("Paired data cannot be censored.")
+    if not share and "censoring" in options:
+        raise ValueError("censoring= needs censored=, the share of units that are censored.")
+    return (kind, share) if share else None
+
+
+def _is_discrete(side: Any) -> bool:
+    return isinstance(getattr(side, "dist", None), stats.rv_discrete)
+
+
+@np.errstate(all="ignore")
+def _true_index(truth: Any, ties: str) -> float:
+    if isinstance(truth, MarshallOlkin):
+        return float(score_of_log_odds(np.log(truth.lambda1) - np.log(truth.lambda2 + truth.lambda3)))
+    if isinstance(truth, _MULTIVARIATE_NORMAL):
+        if truth.dim != 2:
+            raise ValueError("A multivariate normal truth must have two variables: stress, strength.")
+        return float(np.diff(truth.mean)[0] / np.sqrt([-1, 1] @ truth.cov @ [-1, 1]))
+    x, y = truth
+    if not (_is_discrete(x) or _is_discrete(y)):
+        return interference(x, y).reliability_index
+    if is_number(x) or is_number(y):
+        raise ValueError("A discrete truth needs a distribution on the other side too.")
+    atoms, other, sign = (x, y, 1) if _is_discrete(x) else (y, x, -1)
+    if hasattr(atoms.dist, "xk"):
+        values = atoms.dist.xk + (atoms.support()[0] - atoms.dist.xk.min())
+    else:
+        values = np.arange(atoms.ppf(1e-14), min(atoms.isf(1e-14), atoms.ppf(1e-14) + 1e7) + 1)
+    tied = other.pmf(values) if _is_discrete(other) else 0
+    wins = other.sf(values) if sign > 0 else other.cdf(values)
+    return float(special.ndtri(min(atoms.pmf(values) @ (wins + (ties == "half") * tied / 2), 1)))
+
+
+def _draw(truth: Any, sizes: Any, censoring: Any, streams: Streams, count: int) -> Data:
+    """Samples on the response's own scale."""
+    if isinstance(truth, MarshallOlkin):
+        rates = np.array([truth.lambda1, truth.lambda2, truth.lambda3])
+        return draw_pairs(rates, streams[0], (count, sizes[0]))
+    if isinstance(truth, _MULTIVARIATE_NORMAL):
+        pairs = streams[0].multivariate_normal(truth.mean, truth.cov, (count, sizes[0]))
+        return Observations(pairs[..., 0]), Observations(pairs[..., 1])
+    sides = []
+    for s, (law, n) in enumerate(zip(truth, sizes, strict=True)):
+        if n is None:
+            continue
+        if hasattr(law.dist, "xk"):
+            # SciPy truncates the draws of a tabulated law to integers.
+            values = law.ppf(streams[s].uniform(1e-300, 1, (count, n)))
+        else:
+            values = law.rvs((count, n), random_state=streams[s]).astype(float)
+        if censoring is None:
+            sides.append(Observations(values))
+            continue
+        kind, share = censoring
+        if kind == "type-1":
+            stop = law.isf(share)
+        elif kind == "type-2":
+            stop = np.sort(values, axis=1)[:, max(round(n * (1 - share)), 1) - 1, None]
+        else:
+            # Proportional hazards, under which each unit is censored with the same chance.
+            stop = law.isf(streams[2 + s].random(values.shape) ** ((1 - share) / share))
+        sides.append(Observations(np.minimum(values, stop), values <= stop))
+    return tuple(sides)
+
+
+def _template(truth: Any, sizes: Any, censoring: Any, options: dict[str, Any]) -> StressStrength:
+    """A model of one draw, whose likelihood then takes whole batches of them."""
+    streams, error = make_streams(0), None
+    for _ in range(100):
+        sides = list(_draw(truth, sizes, censoring, streams, 1))
+        drawn = [None if size is None else sides.pop(0) for size in sizes]
+        status = {}
+        if censoring is not None:
+            status["status"] = [d and np.asarray(d.observed)[0] for d in drawn]
+        try:
+            x, y = (d and d.values[0] for d in drawn)
+            model = StressStrength.from_samples(x, y, **options, **status)
+        except ValueError as refusal:
+            error = refusal
+            continue
+        if model._incomplete or censoring is None:
+            return model
+    raise ValueError(f"No sample from this truth suits the model. {error or 'None was censored.'}")

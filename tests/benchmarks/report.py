@@ -1,0 +1,16 @@
+"""Printing what a study or a benchmark found."""
+
+import os
+import platform
+from importlib import metadata
+
+
+def markdown(table):
+    rows = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy(dtype=object)]
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
+
+
+def machine(*peers):
+    packages = ["numpy", "scipy", "pandas", "statsmodels", *peers]
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in packages)
+    return f"{os.cpu_count()} cores, {platform.machine()}; Python {platform.python_version()}, {versions}."
