@@ -215,8 +215,8 @@ def gamma_index(gap: FloatArray, tau_x: FloatArray, tau_y: FloatArray) -> Jet:
     cross = -p * q * bend_n + spread - a * (1 - u) - b * u + n * p * q
     own_a = slope_a + bend_a - p * slope_n - p**2 * bend_n + a * logs(nodes)[0]
     own_b = slope_b + bend_b - q * slope_n - q**2 * bend_n + b * logs(nodes)[1]
-    own_a = own_a + 2 * a * (1 - u) - a * q - (n * u - a) - spread
-    own_b = own_b + 2 * b * u - b * p + (n * u - a) - spread
+    own_a = own_a + 2 * a * (1 - u) - a * q - spread
+    own_b = own_b + 2 * b * u - b * p - spread
     d_a, d_b = mean(score_a), mean(score_b)
     score_a, score_b = score_a - d_a[:, None], score_b - d_b[:, None]
     d_gap = -sign * np.exp(log_density(gap[:, None])[:, 0] - value)

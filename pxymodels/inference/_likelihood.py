@@ -4,19 +4,27 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from pxymodels._typing import ALL, FloatArray, IntArray, Rows
 from pxymodels.data._sample import Observations
 from pxymodels.numerics._jet import Jet, dot, inverse, times
-from pxymodels.numerics._newton import Function, Maximum, maximize
+from pxymodels.numerics._newton import Maximum, maximize
 
 #: Independent generators. Each serves one draw, so results do not depend on the chunking.
 Streams = Sequence[np.random.Generator]
 Data = tuple[Observations, ...]
 Self = TypeVar("Self", bound="Likelihood")
+
+
+class Rival(NamedTuple):
+    """Parameters (B, k), their index, and a zero in `free` for each that is first held fixed."""
+
+    index: FloatArray
+    theta: FloatArray
+    free: FloatArray
 
 
 def make_streams(rng: Any) -> Streams:
@@ -174,23 +182,31 @@ class RegularLikelihood(Likelihood):
         """The limits of the index."""
         return -np.inf, np.inf
 
-    @property
-    def rivals(self) -> tuple[int, ...]:
-        """Parameters that, each held at its estimate, may lead to another constrained maximum."""
-        return ()
+    def rivals(self, rows: IntArray) -> list[Rival]:
+        """Starts that may lead to another constrained maximum than the estimate does."""
+        return []
 
     def climb(
         self,
         start: FloatArray,
         rows: IntArray,
-        constraint: Function | None = None,
+        index: FloatArray | None = None,
         free: FloatArray | None = None,
     ) -> Maximum:
-        """Newton's method on samples `rows`. Parameters with a zero in `free` stay as they start."""
+        """Newton's method on samples `rows`, with the index held at `index` if that is given.
+
+        Parameters with a zero in `free` stay as they start.
+        """
+
+        def constraint(theta: FloatArray, tasks: IntArray) -> Jet:
+            assert index is not None
+            jet = self.index_jet(theta)
+            return Jet(jet.value - index[tasks], jet.gradient, jet.hessian)
+
         return maximize(
             lambda theta, tasks: self.derivatives(theta, rows[tasks]),
             start,
             lambda theta, tasks: self.unit(theta) * (1.0 if free is None else free[tasks]),
             self.counts,
-            constraint,
+            None if index is None else constraint,
         )

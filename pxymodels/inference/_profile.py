@@ -9,13 +9,15 @@ from scipy import special
 from pxymodels._typing import BoolArray, FloatArray, IntArray
 from pxymodels.inference._likelihood import RegularLikelihood
 from pxymodels.inference._pivot import Method, Pivot, ProbabilityPivot
-from pxymodels.numerics._jet import Jet, outer, times
+from pxymodels.numerics._jet import outer, times
 from pxymodels.numerics._newton import Maximum, along_constraint
 from pxymodels.numerics._roots import decreasing_root
 
 # A second constrained maximum needs one side's variance to double, which costs a normal sample
 # a deviance of 0.19 for each observation.
 _RIVAL_DEVIANCE = 0.15
+# The longest stage on the way to a constrained maximum, in arcsinh(index).
+_STAGE = 0.8
 # Within this many standard errors of the estimate, the adjustment in r* is interpolated.
 _CENTRAL = 0.1
 # The least share of its curvature at the estimate that the constrained likelihood is given.
@@ -35,7 +37,7 @@ class SignedRoot(Pivot):
         # Both sides of a test ask the same question.
         distinct, position = np.unique(np.array([index, rows]), axis=1, return_inverse=True)
         index, rows = distinct[0], distinct[1].astype(int)
-        fit = self._fit(index, rows, self.likelihood.mle[rows])
+        fit = self._fit(index, rows)
         deviate = self._deviate(fit, index, rows)
         self._try_rivals(fit, deviate, index, rows)
         return deviate[position.ravel()]
@@ -43,45 +45,73 @@ class SignedRoot(Pivot):
     def limit(self, level: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
         # Follow the maximum that starts at the estimate. Where a rival wins at the limit so found,
         # search again, and look for rivals at every step.
-        start = self.centre[rows] - level * self.spread[rows]
-        index, fit = self._search(start, level, rows, self.likelihood.mle[rows], thorough=False)
+        first = self.centre[rows] - level * self.spread[rows]
+        estimates = self.centre[rows], self.likelihood.mle[rows]
+        index, fit = self._search(first, level, rows, estimates, thorough=False)
         lost = np.isnan(index)
         beaten = self._try_rivals(fit, level.copy(), index, rows, margin=1e-5)
-        again = np.flatnonzero(beaten | lost & np.isfinite(start))
+        again = np.flatnonzero(beaten | lost & np.isfinite(first))
         if again.size:
-            theta = np.where(lost[:, None], self.likelihood.mle[rows], fit.theta)[again]
-            start = np.where(lost, self.centre[rows], index)[again]
-            index[again] = self._search(start, level[again], rows[again], theta, thorough=True)[0]
+            first = np.where(lost, estimates[0], index)[again]
+            theta = np.where(lost[:, None], estimates[1], fit.theta)[again]
+            index[again] = self._search(first, level[again], rows[again], (first, theta), True)[0]
         return index
 
     def _search(
-        self, start: FloatArray, level: FloatArray, rows: IntArray, theta: FloatArray, thorough: bool
+        self,
+        first: FloatArray,
+        level: FloatArray,
+        rows: IntArray,
+        start: tuple[FloatArray, FloatArray],
+        thorough: bool,
     ) -> tuple[FloatArray, Maximum]:
-        """The limits, and the last constrained fits on the way to them."""
-        last = Maximum.unknown(*theta.shape)
-        last.theta[:] = theta
+        """The limits, and the last fits on the way to them. Each fit starts from the one before."""
+        reached, last = start[0].copy(), Maximum.unknown(*start[1].shape)
+        last.theta[:] = start[1]
 
         def excess(index: FloatArray, tasks: IntArray) -> FloatArray:
-            fit = self._fit(index, rows[tasks], last.theta[tasks])
+            fit = self._fit(index, rows[tasks], (reached[tasks], last.theta[tasks]))
             deviate = self._deviate(fit, index, rows[tasks])
             if thorough:
                 self._try_rivals(fit, deviate, index, rows[tasks])
             worked = ~np.isnan(fit.value)
             last.put(tasks[worked], fit, worked)
+            reached[tasks[worked]] = index[worked]
             return deviate - level[tasks]
 
-        return decreasing_root(excess, start, self.spread[rows], tolerance=1e-6), last
+        return decreasing_root(excess, first, self.spread[rows], tolerance=1e-6), last
 
     def _fit(
-        self, index: FloatArray, rows: IntArray, start: FloatArray, free: FloatArray | None = None
+        self,
+        index: FloatArray,
+        rows: IntArray,
+        start: tuple[FloatArray, FloatArray] | None = None,
+        free: FloatArray | None = None,
     ) -> Maximum:
-        def constraint(theta: FloatArray, tasks: IntArray) -> Jet:
-            jet = self.likelihood.index_jet(theta)
-            return Jet(jet.value - index[tasks], jet.gradient, jet.hessian)
+        """The maxima at `index`, from `start` (an index and parameters) or from the estimate.
 
+        The constraint bends sharply, so a distant index is approached by stages, even on an
+        arcsinh scale, and a stage that fails is shortened.
+        """
+        origin, theta = start or (self.centre[rows], self.likelihood.mle[rows])
+        position, goal, theta = np.arcsinh(origin), np.arcsinh(index), theta.copy()
+        stride, found = np.full(len(rows), _STAGE), Maximum.unknown(*theta.shape)
         low, high = self.likelihood.index_range
-        possible = (index > low) & (index < high)
-        return self.likelihood.climb(np.where(possible[:, None], start, np.nan), rows, constraint, free)
+        pending = np.flatnonzero((index > low) & (index < high) & np.isfinite(position))
+        while pending.size:
+            remaining = (goal - position)[pending]
+            step = np.clip(remaining, -stride[pending], stride[pending])
+            final = step == remaining
+            target = np.where(final, index[pending], np.sinh(position[pending] + step))
+            held = None if free is None else free[pending]
+            fit = self.likelihood.climb(theta[pending], rows[pending], target, held)
+            worked = ~np.isnan(fit.value)
+            found.put(pending[worked & final], fit, worked & final)
+            theta[pending[worked]] = fit.theta[worked]
+            position[pending] += np.where(worked, step, 0)
+            stride[pending] = np.where(worked, np.minimum(2 * stride[pending], _STAGE), np.abs(step) / 4)
+            pending = pending[np.where(worked, ~final, stride[pending] > _STAGE / 50)]
+        return found
 
     def _try_rivals(
         self,
@@ -91,22 +121,23 @@ class SignedRoot(Pivot):
         rows: IntArray,
         margin: float = 1e-9,
     ) -> BoolArray:
-        """Look for maxima in which one side's spread takes up most of the change.
+        """Look for other constrained maxima, wherever the deviance is large enough to allow one.
 
         One that is weaker evidence against `index` replaces `fit` and `deviate`, in place. For r
         that is simply the highest maximum; for r* it also avoids a jump between the two.
         """
-        rivals, beaten = self.likelihood.rivals, np.zeros(len(rows), bool)
+        beaten = np.zeros(len(rows), bool)
         deviance = 2 * (self.likelihood.peak[rows] - fit.value)
         small = deviance < _RIVAL_DEVIANCE * self.likelihood.counts.min()
         doubtful = np.flatnonzero(~small & np.isfinite(index))
-        if not rivals or not doubtful.size:
+        rivals = self.likelihood.rivals(rows[doubtful]) if doubtful.size else []
+        if not rivals:
             return beaten
         tasks = np.tile(doubtful, len(rivals))
         at, samples = index[tasks], rows[tasks]
-        free = 1 - np.eye(fit.theta.shape[1])[np.repeat(rivals, len(doubtful))]
-        held = self._fit(at, samples, self.likelihood.mle[samples], free)
-        released = self._fit(at, samples, held.theta)
+        origin, theta, free = (np.concatenate(parts) for parts in zip(*rivals, strict=True))
+        held = self._fit(at, samples, (origin, theta), free)
+        released = self._fit(at, samples, (at, held.theta))
         others = self._deviate(released, at, samples)
         sign = np.sign(self.centre[rows] - index)[doubtful]
         for found in np.arange(len(tasks)).reshape(len(rivals), -1):
@@ -149,7 +180,7 @@ class ModifiedRoot(SignedRoot):
             twice = np.tile(rows[central], 2)
             step = np.repeat([-_CENTRAL, _CENTRAL], len(central)) * self.spread[twice]
             ends = self.centre[twice] + step
-            there = self._fit(ends, twice, self.likelihood.mle[twice])
+            there = self._fit(ends, twice)
             roots = super()._deviate(there, ends, twice)
             below, above = self._adjustment(there, roots, twice).reshape(2, -1)
             adjustment[central] = below + (above - below) * (offset[central] + 1) / 2

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pxymodels._typing import ALL, FloatArray, Rows
+from pxymodels._typing import ALL, FloatArray, IntArray, Rows
 from pxymodels.data._sample import Observations
-from pxymodels.inference._likelihood import Data, RegularLikelihood, Streams
+from pxymodels.inference._likelihood import Data, RegularLikelihood, Rival, Streams
 from pxymodels.inference._normal import TwoSamples
 from pxymodels.likelihoods._one_sample import (
     mean_and_sd,
@@ -156,6 +156,21 @@ class CommonCv(RegularLikelihood):
     @property
     def index_range(self) -> tuple[float, float]:
         return (-np.inf, np.inf) if self.cv is None else (-1 / self.cv, 1 / self.cv)
+
+    def rivals(self, rows: IntArray) -> list[Rival]:
+        """The fit with equal means.
+
+        The index also tends to 0 as the CV grows, and the path from the estimate may go that way.
+        """
+        if self.cv is not None:
+            return []
+        pairs = zip(self._reduced, self.units, strict=True)
+        points = np.hstack([unit * (1 + side.values[rows]) for side, unit in pairs])
+        weights = np.repeat(self.counts[:2], 2)
+        mean = np.average(points, axis=1, weights=weights)[:, None]
+        sd = np.sqrt(np.average((points - mean) ** 2, axis=1, weights=weights))[:, None]
+        theta = np.log(np.hstack([mean / self.units, sd / mean]))
+        return [Rival(np.zeros(len(rows)), theta, np.ones_like(theta))]
 
     @cached_property
     def counts(self) -> FloatArray:

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pxymodels._typing import ALL, FloatArray, Rows
+from pxymodels._typing import ALL, FloatArray, IntArray, Rows
 from pxymodels.data._sample import Observations
 from pxymodels.distributions._families import Family
 from pxymodels.distributions._known import Known
 from pxymodels.distributions._laws import NORMAL, Terms
 from pxymodels.distributions._overlap import Margin, index_jet
-from pxymodels.inference._likelihood import Data, RegularLikelihood, Streams
+from pxymodels.inference._likelihood import Data, RegularLikelihood, Rival, Streams
 from pxymodels.inference._normal import TwoSamples
 from pxymodels.likelihoods._censoring import censor_alike
 from pxymodels.likelihoods._one_sample import (
@@ -247,10 +247,11 @@ class LocationScale(RegularLikelihood):
         floor = known.score_of_zero()
         return (floor, np.inf) if self.structure.known_side == 0 else (-np.inf, -floor)
 
-    @property
-    def rivals(self) -> tuple[int, ...]:
-        free = sorted({at for at in self.structure.spreads if at is not None})
-        return tuple(free) if len(free) == 2 else ()
+    def rivals(self, rows: IntArray) -> list[Rival]:
+        """Either side's spread may take up most of the change, so hold each in turn."""
+        spreads = [at for at in set(self.structure.spreads) if at is not None]
+        free = 1 - np.eye(self.structure.k)[sorted(spreads) if len(spreads) == 2 else []]
+        return [Rival(self.estimate[rows], self.mle[rows], np.tile(f, (len(rows), 1))) for f in free]
 
     @cached_property
     def counts(self) -> FloatArray:

@@ -31,7 +31,9 @@ def _newcombe(likelihood: Ranks) -> Pivot:
 
 
 def _envelope(likelihood: Ranks) -> Pivot:
-    return Envelope(_newcombe(likelihood), _brunner_munzel(likelihood, "logit"))
+    """The logit guards the limit nearer 1/2; on its own it is too sure of the other one."""
+    studentised = (_brunner_munzel(likelihood, link) for link in ("logit", "probit"))
+    return Envelope(_newcombe(likelihood), *studentised)
 
 
 def _empirical_likelihood(likelihood: Ranks) -> Pivot:

@@ -14,7 +14,8 @@ from pxymodels.numerics._jet import Jet, dot, outer, times
 
 Function = Callable[[FloatArray, IntArray], Jet]
 
-_MOST_CALLS = 300
+# A constrained search starts near its answer, and has a caller who can start it nearer.
+_MOST_CALLS, _MOST_CONSTRAINED_CALLS = 400, 80
 # Lengths of a step, in standard errors of a single observation.
 _LONGEST, _TRUSTED, _CONVERGED = 2.0, 0.02, 1e-7
 
@@ -112,7 +113,7 @@ def maximize(
     merit, penalty, length = np.full(len(tasks), -np.inf), np.zeros(len(tasks)), move[:, 0]
     trusted = np.zeros(len(tasks), bool)
 
-    for _ in range(_MOST_CALLS):
+    for _ in range(_MOST_CALLS if constraint is None else _MOST_CONSTRAINED_CALLS):
         if not tasks.size:
             break
         trial = theta + move

@@ -11,15 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pxymodels._typing import BoolArray, FloatArray, IntArray
+from pxymodels._typing import FloatArray, IntArray
 from pxymodels.numerics._probability import log_normal_density
 
 #: log g at nodes (P, m) or (1, m), for the functions numbered `rows` (P,).
 LogIntegrand = Callable[[FloatArray, IntArray], FloatArray]
 
-_SPACING = 0.2
-_GRID = _SPACING * np.arange(-42.0, 42.0)[None, :] + _SPACING / 2
-_GRID_WEIGHTS = _SPACING * np.exp(log_normal_density(_GRID))
+# Even grids, which every function of a batch shares: (spacing, reach).
+_GRIDS = ((0.2, 8.4), (0.08, 9.6))
 _EDGES = np.array([-38.5, -24, -15, -9, -4.5, 0, 4.5, 9, 15, 24, 38.5])
 _TOLERANCE = 1e-10
 _DEEPEST, _MOST_PANELS = 64, 600
@@ -63,25 +62,37 @@ class Expectation(NamedTuple):
 @np.errstate(all="ignore")
 def normal_expectation(log_g: LogIntegrand, size: int) -> Expectation:
     """Log E g(Z) for `size` functions, to a relative error near 1e-10."""
-    rows = np.arange(size)
-    terms = np.exp(log_g(_GRID, rows)) * _GRID_WEIGHTS
-    total = terms.sum(axis=1)
-    settled = _trapezoid_settled(terms, total)
-    log_value = np.where(settled, np.log(total), np.nan)
-    panels = [Panels(rows[settled], _GRID, terms[settled] / total[settled, None])]
-    hard = rows[~settled & ~np.isnan(total)]
+    log_value, panels = np.full(size, np.nan), []
+    rows, hopeful = np.arange(size), np.ones(size, bool)
+    for spacing, reach in _GRIDS:
+        tried = rows[hopeful]
+        if not tried.size:
+            break
+        grid = np.arange(spacing / 2 - reach, reach, spacing)[None, :]
+        terms = np.exp(log_g(grid, tried)) * (spacing * np.exp(log_normal_density(grid)))
+        total = terms.sum(axis=1)
+        error = _trapezoid_error(terms, total, reach)
+        settled = error < 1
+        log_value[tried[settled]] = np.log(total[settled])
+        panels.append(Panels(tried[settled], grid, terms[settled] / total[settled, None]))
+        hopeful[tried] = ~settled & (error < 1e6)
+    hard = rows[np.isnan(log_value)]
     if hard.size:
         log_value[hard], refined = _adaptive(lambda z, at: log_g(z, hard[at]), len(hard))
         panels.append(refined._replace(rows=hard[refined.rows]))
     return Expectation(log_value, panels)
 
 
-def _trapezoid_settled(terms: FloatArray, total: FloatArray) -> BoolArray:
-    """Whether the grid holds all the mass and its coarser subgrids agree with it."""
+def _trapezoid_error(terms: FloatArray, total: FloatArray, reach: float) -> FloatArray:
+    """The mass beyond the grid and the errors of its coarser subgrids, over what is allowed.
+
+    The rule converges geometrically, so its own error is far below theirs.
+    """
     sixths = terms.reshape(len(terms), -1, 6).sum(axis=1) / total[:, None]
     halves = np.abs(2 * sixths[:, ::2].sum(axis=1) - 1)
     thirds = np.abs(3 * (sixths[:, :3] + sixths[:, 3:]) - 1).max(axis=1)
-    return (total > 1e-6) & (halves < 1e-8) & (thirds < 1e-4)
+    beyond = special.ndtr(-reach) / total
+    return np.maximum.reduce([halves / 1e-8, thirds / 1e-4, beyond / _TOLERANCE])
 
 
 def _adaptive(log_g: LogIntegrand, size: int) -> tuple[FloatArray, Panels]:
@@ -111,7 +122,8 @@ def _adaptive(log_g: LogIntegrand, size: int) -> tuple[FloatArray, Panels]:
         resolved &= np.abs(fine - coarse) < 0.01 * fine
         accept = resolved | ~(ceiling > allowed - 3) & np.isfinite(allowed) | np.isneginf(ceiling)
         np.logaddexp.at(log_done, rows[accept], log_fine[accept])
-        kept.append((rows[accept], nodes[accept], logs[accept] + np.log(_WEIGHTS)))
+        weighty = accept & (log_fine > allowed - 12)
+        kept.append((rows[weighty], nodes[weighty], logs[weighty] + np.log(_WEIGHTS)))
 
         failed |= np.isnan(log_total) | (np.bincount(rows[~accept], minlength=size) > _MOST_PANELS)
         split = ~accept & ~failed[rows]
