@@ -54,7 +54,7 @@ class Observations:
         """From a single sample, one new sample for each row of positions in `columns`."""
         return replace(
             self,
-            values=self.values[0][columns],
+            values=self.values[0].take(columns),
             observed=_part(self.observed, (0, columns)),
             design=_part(self.design, columns),
             skipped=_part(self.skipped, (0, columns)),

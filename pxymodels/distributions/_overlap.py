@@ -39,9 +39,9 @@ def index_jet(
     Without `derivatives`, only the value is meaningful.
     """
     if isinstance(stress, Margin) and isinstance(strength, Margin):
-        closed = _closed_form(stress, strength, tied)
+        closed = _closed_form(stress, strength, tied, derivatives)
         if closed is not None:
-            return closed.through(_GAP_AND_TAUS)
+            return closed.through(_GAP_AND_TAUS) if derivatives else closed
     if isinstance(strength, Margin) and _precedence(stress) >= _precedence(strength):
         return _Pair(stress, strength).index(derivatives)
     assert isinstance(stress, Margin)
@@ -56,7 +56,7 @@ def _precedence(side: Margin | Known) -> tuple[bool, ...]:
     return False, side.family.law.costly, side.family.logged
 
 
-def _closed_form(x: Margin, y: Margin, tied: bool) -> Jet | None:
+def _closed_form(x: Margin, y: Margin, tied: bool, derivatives: bool) -> Jet | None:
     """The index in (difference of locations, stress tau, strength tau), where it is known."""
     law = x.family.law
     if law is not y.family.law or x.family.logged != y.family.logged:
@@ -65,8 +65,12 @@ def _closed_form(x: Margin, y: Margin, tied: bool) -> Jet | None:
     if law is LOG_GAMMA:
         return gamma_index(gap, x.tau, y.tau)
     if law is NORMAL:
-        total = np.exp(2 * x.tau) + np.exp(2 * y.tau)
-        return _standardised(gap, total**-0.5, np.exp(2 * x.tau) / total, np.exp(2 * y.tau) / total)
+        first, second = np.exp(2 * x.tau), np.exp(2 * y.tau)
+        total = first + second
+        rate = 1 / np.sqrt(total)
+        if not derivatives:
+            return Jet.bare(gap * rate)
+        return _standardised(gap, rate, first / total, second / total)
     if tied and isinstance(law, ExtremeValue):
         # The difference of two extreme values of one scale is logistic.
         ones = np.ones_like(gap)

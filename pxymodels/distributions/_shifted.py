@@ -25,7 +25,7 @@ def shifted_index(
     distance, log_odds = np.abs(gap) * rate, sign * (tau_x - tau_y)
     value = special.log_expit(log_odds) - distance
     if not derivatives:
-        return Jet(-sign * special.ndtri_exp(value), np.empty(0), np.empty(0))
+        return Jet.bare(-sign * special.ndtri_exp(value))
     rest = special.expit(-log_odds)
     bend, zero = rest * (1 - rest), np.zeros_like(rest)
     gradient = np.stack([-sign * rate, rest + distance, -rest], axis=1)

@@ -95,7 +95,7 @@ def _studentised(sample: Likelihood, chunk: Likelihood, link: Link) -> tuple[Flo
 
 def _bias(table: FloatArray, estimate: float) -> float:
     """The normal score of the share of replicates below the estimate; ties count half."""
-    tied = np.isclose(table, estimate, rtol=1e-12, atol=1e-12)
+    tied = (np.abs(table - estimate) < 1e-12) | (table == estimate)
     share = (np.count_nonzero((table < estimate) & ~tied) + np.count_nonzero(tied) / 2) / len(table)
     return special.ndtri(share) if 0 < share < 1 else np.nan
 

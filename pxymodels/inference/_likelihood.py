@@ -30,12 +30,13 @@ class Rival(NamedTuple):
 def make_streams(rng: Any) -> Streams:
     """Streams from a seed, a generator or None."""
     try:
-        entropy = np.random.default_rng(rng).integers(2**63, size=4)
+        # A seed and a generator made from that seed give the same streams.
+        entropy = np.random.default_rng(rng).integers(2**63, size=(4, 2)).tolist()
     except (TypeError, ValueError):
         raise ValueError(
             f"rng= must be a non-negative integer, a NumPy Generator or None, not {rng!r}."
         ) from None
-    return [np.random.default_rng(seed) for seed in np.random.SeedSequence(entropy).spawn(4)]
+    return [np.random.Generator(np.random.SFC64(words)) for words in entropy]
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,8 +145,24 @@ class Likelihood(ABC):
         return replace(self, data=data)
 
     def take(self: Self, rows: Rows) -> Self:
-        """Some of the samples."""
-        return self.with_data(tuple(side.take(rows) for side in self.data))
+        """Some of the samples, with what is already known about them."""
+        part = self.with_data(tuple(side.take(rows) for side in self.data))
+        vars(part).update({name: value[rows] for name, value in self._known().items()})
+        return part
+
+    def reordered(self: Self, orders: Sequence[IntArray]) -> Self:
+        """A single sample with each side's units in another order."""
+        pairs = zip(self.data, orders, strict=True)
+        same = self.with_data(tuple(side.reordered(order) for side, order in pairs))
+        vars(same).update(self._known())
+        return same
+
+    def _known(self) -> dict[str, FloatArray]:
+        return {name: vars(self)[name] for name in ("mle", "estimate") if name in vars(self)}
+
+    def without_each_unit(self) -> FloatArray | None:
+        """A single sample's estimate without each unit, side after side, if there is a formula."""
+        return None
 
     def replicates(self, streams: Streams, reps: int) -> "Likelihood":
         """Parametric bootstrap samples of the first sample, perhaps as sufficient statistics."""
@@ -195,7 +212,8 @@ class RegularLikelihood(Likelihood):
     ) -> Maximum:
         """Newton's method on samples `rows`, with the index held at `index` if that is given.
 
-        Parameters with a zero in `free` stay as they start.
+        Parameters with a zero in `free` stay as they start; such a fit is only a start for
+        another, so it is rough.
         """
 
         def constraint(theta: FloatArray, tasks: IntArray) -> Jet:
@@ -209,4 +227,5 @@ class RegularLikelihood(Likelihood):
             lambda theta, tasks: self.unit(theta) * (1.0 if free is None else free[tasks]),
             self.counts,
             None if index is None else constraint,
+            rough=free is not None,
         )

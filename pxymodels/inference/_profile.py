@@ -202,6 +202,10 @@ class ModifiedRoot(SignedRoot):
         Where one constrained maximum splits into two, that information vanishes and r* has a
         pole, towards a narrower interval. A floor removes the pole and changes nothing else.
         """
+        values = np.linalg.eigvalsh(np.nan_to_num(fit.curvature))
+        # In these units the expected information has no eigenvalue above 4.
+        if (values > 4 * _LEAST_CURVATURE).all():
+            return np.log(values).sum(axis=1)
         values, log_expected = self._against_expected(fit.curvature, fit, rows)
         floor = _LEAST_CURVATURE * self._curvature_at_estimate[rows]
         return log_expected + np.log(np.maximum(values, floor[:, None])).sum(axis=1)

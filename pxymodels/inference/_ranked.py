@@ -30,7 +30,7 @@ class Ranked(Pivot):
 
     def _oriented(self, row: int, side: int) -> FloatArray:
         """The table of side * index, for which the question is always about a lower limit."""
-        return side * self.tables[row][::side]
+        return self.tables[row] if side > 0 else -self.tables[row][::-1]
 
     def deviate(self, index: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
         tasks = zip(rows, side, index, strict=True)

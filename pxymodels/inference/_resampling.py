@@ -12,7 +12,7 @@ from pxymodels.inference._likelihood import Likelihood, Streams
 MOST_REPS = 10**7
 # Chunks of about this many values stay in the processor's cache.
 _CHUNK_VALUES = 2**17
-_LARGEST_CHUNK = 4096
+_LARGEST_CHUNK, _CHUNK_SUMMARIES = 2**12, 2**14
 # A larger side is jackknifed by groups, which keeps the cost linear in its size.
 _MOST_DELETIONS = 2000
 
@@ -56,8 +56,7 @@ def in_standard_order(likelihood: Likelihood) -> Likelihood:
         keys.append((*design, *status, values))
     if likelihood.paired:
         keys = [keys[0] + keys[1]] * 2
-    pairs = zip(likelihood.data, keys, strict=True)
-    return likelihood.with_data(tuple(side.reordered(np.lexsort(key)) for side, key in pairs))
+    return likelihood.reordered([np.lexsort(key) for key in keys])
 
 
 def bootstrap_samples(
@@ -67,7 +66,7 @@ def bootstrap_samples(
     sizes = [side.values.shape[1] for side in likelihood.data]
     if batch is None:
         summarised = resample == "parametric" and likelihood.draws_summaries
-        batch = _LARGEST_CHUNK if summarised else chunk_size(likelihood)
+        batch = _CHUNK_SUMMARIES if summarised else chunk_size(likelihood)
     for start in range(0, reps, batch):
         count = min(batch, reps - start)
         if resample == "parametric":
@@ -83,6 +82,11 @@ def bootstrap_samples(
 def jackknife(likelihood: Likelihood) -> Iterator[tuple[FloatArray, float]]:
     """For each side, the estimates with one unit or group deleted, and the share that is kept."""
     sizes = [side.values.shape[1] for side in likelihood.data]
+    quick = likelihood.without_each_unit()
+    if quick is not None:
+        parts = np.split(quick, sizes[:1])
+        yield from ((part, 1 - 1 / n) for part, n in zip(parts, sizes, strict=False))
+        return
     for side, n in enumerate(sizes[:1] if likelihood.paired else sizes):
         group = -(-n // _MOST_DELETIONS)
         # Groups must be a random choice of units, but a fixed one serves.

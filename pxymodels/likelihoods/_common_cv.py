@@ -15,7 +15,7 @@ from pxymodels.likelihoods._one_sample import (
     simulate_normal_summary,
     summarise_two,
 )
-from pxymodels.numerics._jet import Jet
+from pxymodels.numerics._jet import Jet, only_finite
 from pxymodels.numerics._probability import log_normal_density
 
 
@@ -57,9 +57,8 @@ class CommonCv(RegularLikelihood):
             theta.append(np.log(mu))
         if self.cv is None:
             theta.append(np.log(square) / 2)
-        stacked = np.stack(theta, axis=1)
-        valid = np.isfinite(stacked).all(axis=1) & (np.maximum(*means) > 0)
-        return np.where(valid[:, None], stacked, np.nan)
+        theta[0][np.maximum(*means) <= 0] = np.nan
+        return only_finite(np.stack(theta, axis=1))
 
     def _squared_cv(self, means: list[FloatArray], variances: list[FloatArray]) -> FloatArray:
         """The paper's quadratic (2.8), rewritten to hold for a tiny CV and for a mean <= 0.

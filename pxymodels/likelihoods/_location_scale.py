@@ -20,7 +20,7 @@ from pxymodels.likelihoods._one_sample import (
     simulate_normal_summary,
     summarise_two,
 )
-from pxymodels.numerics._jet import Jet
+from pxymodels.numerics._jet import Jet, dot, only_finite
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,12 @@ class Structure:
     known: Known | None = None
     known_side: int | None = None
 
-    @property
+    @cached_property
     def k(self) -> int:
         """The number of parameters."""
         return self.p + len(set(self.spreads) - {None})
 
-    @property
+    @cached_property
     def common(self) -> bool:
         """Whether the two sides share a free tau."""
         return len(self.spreads) == 2 and self.spreads[0] == self.spreads[1] is not None
@@ -157,7 +157,7 @@ class LocationScale(RegularLikelihood):
         vector, matrix = totals
         at, x = self.structure.spreads[side], data.design
         if x is None:
-            m, t, mm, mt, tm, tt = (data.weight * term.sum(axis=1) for term in terms)
+            m, t, mm, mt, tm, tt = data.weight * np.add.reduce(terms, axis=2)
             own: int | slice = side
         else:
             m, mt, tm = ((terms[i][:, None, :] @ x)[:, 0] for i in (0, 3, 4))
@@ -287,7 +287,7 @@ class LocationScale(RegularLikelihood):
         structure = self.structure
         if structure.common and not self.draws_summaries:
             return None
-        theta, taus = np.empty((len(self), structure.k)), []
+        theta, taus = np.empty((structure.k, len(self))).T, []
         for s, (side, family) in enumerate(zip(self._reduced, structure.families, strict=True)):
             fit = direct_fit(family, side)
             if fit is None:
@@ -295,7 +295,7 @@ class LocationScale(RegularLikelihood):
             theta[:, s] = fit[0]
             taus.append(fit[1])
         self._set_taus(theta, taus)
-        return np.where(np.isfinite(theta).all(axis=1, keepdims=True), theta, np.nan)
+        return only_finite(theta)
 
     def _set_taus(self, theta: FloatArray, taus: list[FloatArray]) -> None:
         if self.structure.common:
@@ -343,6 +343,19 @@ class LocationScale(RegularLikelihood):
     @property
     def draws_summaries(self) -> bool:
         return all(self._summarisable(s) for s in range(len(self.data)))
+
+    def without_each_unit(self) -> FloatArray | None:
+        if not self.draws_summaries or self.structure.common:
+            return None
+        theta = np.repeat(self.mle, sum(side.values.size for side in self.data), axis=0)
+        start = 0
+        for s, side in enumerate(self.data):
+            residuals, n = side.values[0] - self.mle[0, s], side.values.size
+            kept = np.maximum(dot(residuals, residuals) - residuals**2 * n / (n - 1), 0)
+            theta[start : start + n, s] -= residuals / (n - 1)
+            theta[start : start + n, self.structure.spreads[s]] = np.log(kept / (n - 1)) / 2
+            start += n
+        return self.index(theta)
 
     def simulate_summaries(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
         return tuple(

@@ -8,21 +8,24 @@ from pxymodels.distributions._families import Family
 from pxymodels.distributions._laws import NORMAL, ExtremeValue
 from pxymodels.inference._likelihood import Data, Streams
 from pxymodels.inference._normal import TwoSamples
-from pxymodels.numerics._jet import dot
+from pxymodels.numerics._jet import dot, row_sums
 from pxymodels.numerics._roots import decreasing_root
 
 
 def mean_and_sd(side: Observations) -> tuple[FloatArray, FloatArray]:
     """Each sample's mean and its standard deviation with divisor n; exactly 0 if it is constant."""
+    if side.values.shape[1] == 2:
+        low, high = side.values.T
+        return (low + high) / 2, np.abs(high - low) / 2
     first = side.values[:, :1]
     centred = side.values - first
-    shift = centred.mean(axis=1)
+    shift = row_sums(centred) / centred.shape[1]
     centred -= shift[:, None]
     return first[:, 0] + shift, np.sqrt(dot(centred, centred) / centred.shape[1])
 
 
 def _two_points(mean: FloatArray, sd: FloatArray, count: float) -> Observations:
-    return Observations(np.stack([mean - sd, mean + sd], axis=1), weight=count / 2)
+    return Observations(np.array([mean - sd, mean + sd]).T, weight=count / 2)
 
 
 def normal_summary(side: Observations) -> Observations:
@@ -70,21 +73,20 @@ def _extreme_value_fit(
     size, n = e.shape
     failures = np.full(size, n) if side.observed is None else side.observed.sum(axis=1)
     mean = (e if side.observed is None else e * side.observed).sum(axis=1) / failures
-    ones = np.ones(n)
 
     def scale_equation(tau: FloatArray, rows: IntArray) -> FloatArray:
         part, rate = (e if len(rows) == size else e[rows]), np.exp(-tau)
         weights = part * rate[:, None]
         np.exp(weights, out=weights)
-        return np.log((dot(weights, part) / dot(weights, ones) - mean[rows]) * rate)
+        return np.log((dot(weights, part) / row_sums(weights) - mean[rows]) * rate)
 
     if family.spread is None:
         tau = np.full(size, family.fixed_tau)
     else:
-        sd = np.sqrt(np.maximum(dot(e, e) / n - (dot(e, ones) / n) ** 2, 0))
+        sd = np.sqrt(np.maximum(dot(e, e) / n - (row_sums(e) / n) ** 2, 0))
         # If every failure is at the largest value, the likelihood grows as the scale shrinks.
         start = np.where(mean < 0, np.log(sd / ExtremeValue.sd), np.nan)
         tau = decreasing_root(scale_equation, start, 0.4, tolerance=1e-8)
     scale = np.exp(tau)
-    total = dot(np.exp(e / scale[:, None]), ones)
+    total = row_sums(np.exp(e / scale[:, None]))
     return direction * (top + scale * np.log(total / failures)), tau

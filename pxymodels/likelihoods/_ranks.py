@@ -114,6 +114,12 @@ class Ranks(Likelihood):
         pairs = zip(self.data, self.sizes, streams, strict=False)
         return tuple(side.select(rng.integers(n, size=(reps, n))) for side, n, rng in pairs)
 
+    def without_each_unit(self) -> FloatArray:
+        (m, n), (of_x, of_y) = self.sizes, self._placements
+        total = of_y.sum()
+        shares = (total - of_x[0]) / (2 * (m - 1) * n), (total - of_y[0]) / (2 * m * (n - 1))
+        return special.ndtri(np.concatenate(shares))
+
     @cached_property
     def _counts(self) -> tuple[IntArray | None, IntArray, IntArray]:
         """The stresses' places in order, unless they are sorted, and `counts_below` the strengths."""
@@ -131,11 +137,12 @@ class Ranks(Likelihood):
         drawn = columns[0] if place is None else place[columns[0]]
         # One running total over all the samples: the r-th has r * m values before it.
         running = np.bincount((drawn + (starts + 1)).ravel(), minlength=reps * width).cumsum()
-        halves = running[below[columns[1]] + starts].sum(axis=1) - m * n * np.arange(reps)
-        if TIE_HALVES[self.ties] and (below != through).any():
-            halves += running[through[columns[1]] + starts].sum(axis=1) - m * n * np.arange(reps)
-        else:
-            halves *= 2
+
+        def wins(counts: IntArray) -> IntArray:
+            return running.take(counts.take(columns[1]) + starts).sum(axis=1) - m * n * np.arange(reps)
+
+        tied = TIE_HALVES[self.ties] and (below != through).any()
+        halves = wins(below) + wins(through) if tied else 2 * wins(below)
         selected = super().select(columns)
         vars(selected)["mle"] = halves[:, None] / (2 * m * n)
         return selected

@@ -13,7 +13,7 @@ from pxymodels.distributions._laws import Terms
 from pxymodels.distributions._shifted import OrderStatistic, shifted_index
 from pxymodels.inference._exponential import Spacings
 from pxymodels.inference._likelihood import Data, Likelihood, Streams
-from pxymodels.numerics._jet import Jet
+from pxymodels.numerics._jet import Jet, only_finite
 from pxymodels.numerics._roots import decreasing_root
 
 #: The position among the parameters of each side's threshold, and of each side's log scale.
@@ -170,7 +170,7 @@ class ShiftedExponential(Likelihood):
             taus = [self._best_tau(pool, rows, None) for pool in pools]
             locations = [self._own_location(s, rows, tau) for s, tau in enumerate((taus[0], taus[-1]))]
             theta = np.stack([*locations, *taus], axis=1)
-        return np.where(np.isfinite(theta).all(axis=1, keepdims=True), theta, np.nan)
+        return only_finite(theta)
 
     def _own_location(self, side: int, rows: IntArray, tau: FloatArray) -> FloatArray:
         share = self._missing_start(side)[rows] / self._size(side)

@@ -14,6 +14,11 @@ class Jet(NamedTuple):
     gradient: FloatArray
     hessian: FloatArray
 
+    @classmethod
+    def bare(cls, value: FloatArray) -> "Jet":
+        """A value whose derivatives were not asked for."""
+        return cls(value, np.empty(0), np.empty(0))
+
     def then(self, value: FloatArray, slope: FloatArray, curvature: FloatArray) -> "Jet":
         """The jet of g(f), from the value and the derivatives of g at f."""
         hessian = slope[:, None, None] * self.hessian
@@ -33,6 +38,17 @@ def outer(left: FloatArray, right: FloatArray) -> FloatArray:
 def dot(left: FloatArray, right: FloatArray) -> FloatArray:
     """Inner products along the last axis."""
     return np.einsum("...i,...i->...", left, right)
+
+
+def row_sums(values: FloatArray) -> FloatArray:
+    """Sums along the last axis. For short rows this is several times faster than `sum`."""
+    return np.einsum("...i->...", values)
+
+
+def only_finite(theta: FloatArray) -> FloatArray:
+    """`theta`, with NaN across every row that has an entry which is not finite."""
+    theta[~np.isfinite(row_sums(theta))] = np.nan
+    return theta
 
 
 def times(matrix: FloatArray, vector: FloatArray) -> FloatArray:

@@ -17,7 +17,7 @@ Function = Callable[[FloatArray, IntArray], Jet]
 # A constrained search starts near its answer, and has a caller who can start it nearer.
 _MOST_CALLS, _MOST_CONSTRAINED_CALLS = 400, 80
 # Lengths of a step, in standard errors of a single observation.
-_LONGEST, _TRUSTED, _CONVERGED = 2.0, 0.02, 1e-7
+_LONGEST, _ROUGH, _TRUSTED, _CONVERGED = 2.0, 0.1, 0.02, 1e-6
 
 
 class Maximum(NamedTuple):
@@ -100,11 +100,12 @@ def maximize(
     unit: Callable[[FloatArray, IntArray], FloatArray],
     counts: FloatArray,
     constraint: Function | None = None,
+    rough: bool = False,
 ) -> Maximum:
     """Maximise `objective(theta, tasks)` from each row of `start`, where `constraint` is zero.
 
     `unit(theta, tasks)` gives rough standard errors; a zero holds that parameter fixed.
-    `counts` is the number of observations behind each parameter.
+    `counts` is the number of observations behind each parameter. A `rough` search stops early.
     """
     best = Maximum.unknown(*start.shape)
     tasks = np.flatnonzero(np.isfinite(start).all(axis=1))
@@ -126,7 +127,7 @@ def maximize(
         # A short Newton step is taken on trust: rounding, and the bend of the constraint,
         # can hide its gain from the merit function.
         accepted = np.isfinite(f.value + proposed) & (trusted | (f.value - penalty * miss >= merit))
-        done = accepted & (proposed < _CONVERGED)
+        done = accepted & (proposed < (_ROUGH if rough else _CONVERGED))
         if done.any():
             end, value = trial + step.move * scale, f.value + step.gain
             best.put(tasks[done], Maximum(end, value, scale, step.normal, step.curvature), done)

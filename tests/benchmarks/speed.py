@@ -1,0 +1,268 @@
+"""Every speed target, as a ratio to a peer in the same run.
+
+    python -m tests.benchmarks.speed [name ...]
+
+Each case first checks that both sides computed the same thing. It needs the `bench` extra.
+"""
+
+import argparse
+import time
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from scipy import special, stats
+from statsmodels.stats.nonparametric import rank_compare_2indep
+
+import pxymodels as pxy
+from tests.benchmarks.growth import growth_table
+from tests.benchmarks.report import machine, markdown
+
+from_formula = pxy.StressStrength.from_formula
+REPS = 9999
+
+
+class Case(NamedTuple):
+    """`target` is the least peer time over ours. The peer does one `share` of the work."""
+
+    task: str
+    peer_name: str
+    target: float
+    ours: Any
+    peer: Any
+    check: Any
+    share: float = 1.0
+
+
+def long_frame(x, y, categorical=False):
+    group = np.repeat(np.array(["stress", "strength"], object), [len(x), len(y)])
+    frame = pd.DataFrame({"life": np.append(x, y), "group": group})
+    return frame.astype({"group": "category"}) if categorical else frame
+
+
+def normal_samples(n):
+    rng = np.random.default_rng(1)
+    return rng.normal(100, 10, n), rng.normal(125, 12, n)
+
+
+def weibull_samples(n):
+    rng = np.random.default_rng(1)
+    return 100 * rng.weibull(3, n), 200 * rng.weibull(4, n)
+
+
+def same_contrast(fit, ols):
+    # OLS takes "strength" as the reference, since it sorts first.
+    assert_allclose(fit.params.iloc[1], -ols.params.iloc[1], rtol=1e-9)
+
+
+def _fit_case(rows, target):
+    frame = long_frame(*normal_samples(rows // 2))
+    return Case(
+        f"Formula to normal fit, {rows:,} rows of string labels",
+        "`smf.ols`",
+        target,
+        lambda: from_formula("life ~ group", frame).fit(),
+        lambda: smf.ols("life ~ group", frame).fit(),
+        same_contrast,
+    )
+
+
+def fit_small():
+    return _fit_case(50, 1)
+
+
+def fit_large():
+    return _fit_case(1_000_000, 20)
+
+
+def rstar():
+    case = fit_small()
+
+    def ours():
+        fit = case.ours()
+        fit.conf_int_R(method="rstar")
+        return fit
+
+    return case._replace(task="Formula to r* interval, 50 rows", target=1 / 5, ours=ours)
+
+
+def _bca_case(task, peer_name, target, samples, family, statistic, **options):
+    fit = pxy.StressStrength.from_samples(*samples, family=family).fit()
+
+    def ours():
+        return fit.conf_int_R(method="bca", reps=REPS, rng=1, **options)
+
+    def peer():
+        rng = np.random.default_rng(2)
+        return stats.bootstrap(samples, statistic, n_resamples=REPS, batch=1000, random_state=rng)
+
+    def check(_, theirs):
+        # SciPy resamples cases, so hold its limits against ours from cases too.
+        interval = fit.conf_int_R(method="bca", reps=REPS, rng=1, resample="cases")
+        assert_allclose(fit.R, statistic(*samples, axis=-1), rtol=1e-12)
+        assert_allclose(tuple(interval), theirs.confidence_interval, atol=0.25 * fit.bse_R)
+
+    return Case(task, peer_name, target, ours, peer, check)
+
+
+def _normal_reliability(x, y, axis):
+    return special.ndtr((y.mean(axis) - x.mean(axis)) / np.sqrt(x.var(axis) + y.var(axis)))
+
+
+def normal_bca():
+    task, peer = "Normal BCa, 50 + 50 values", "vectorised `scipy.stats.bootstrap`"
+    return _bca_case(task, peer, 5, normal_samples(50), "normal", _normal_reliability)
+
+
+def normal_bca_cases():
+    task, peer = 'The same with `resample="cases"`', "vectorised `scipy.stats.bootstrap`"
+    samples = normal_samples(50)
+    return _bca_case(task, peer, np.nan, samples, "normal", _normal_reliability, resample="cases")
+
+
+def rank_bca():
+    def share(x, y, axis):
+        wins = stats.mannwhitneyu(y, x, axis=axis, method="asymptotic").statistic
+        return wins / (x.shape[axis] * y.shape[axis])
+
+    task, peer = "Nonparametric BCa, 500 + 500 values", "`scipy.stats.bootstrap` of `mannwhitneyu`"
+    return _bca_case(task, peer, 15, normal_samples(500), "nonparametric", share)
+
+
+def rank_large():
+    x, y = normal_samples(1_000_000)
+    frame = long_frame(x, y, categorical=True)
+
+    def ours():
+        fit = from_formula("life ~ group", frame, family="nonparametric").fit()
+        fit.conf_int_R()
+        return fit
+
+    def check(fit, theirs):
+        assert_allclose([fit.R, fit.bse_R**2], [theirs.prob1, theirs.var_prob], rtol=1e-9)
+
+    task = "Formula to nonparametric interval, 2,000,000 rows"
+    return Case(task, "`rank_compare_2indep`", 3, ours, lambda: rank_compare_2indep(y, x), check)
+
+
+def weibull_wald():
+    from reliability.Fitters import Fit_Weibull_2P
+    from reliability.Other_functions import stress_strength
+
+    x, y = weibull_samples(50)
+    frame = long_frame(x, y)
+
+    def ours():
+        fit = from_formula("life ~ group", frame, family="weibull").fit()
+        fit.conf_int_R(method="wald")
+        return fit
+
+    def peer():
+        quiet = {"show_probability_plot": False, "print_results": False}
+        laws = [Fit_Weibull_2P(failures=side, **quiet).distribution for side in (x, y)]
+        return stress_strength(*laws, show_plot=False, print_results=False, warn=False)
+
+    def check(fit, failure):
+        assert_allclose(fit.failure_probability, failure, rtol=1e-3)
+
+    peer_name = "`reliability`: two `Fit_Weibull_2P` and `stress_strength`"
+    return Case("Weibull formula to Wald interval, 50 + 50", peer_name, 30, ours, peer, check)
+
+
+def weibull_bootstrap():
+    fit = pxy.StressStrength.from_samples(*weibull_samples(50), family="weibull").fit()
+    laws, refits = fit.distributions, 200
+
+    def peer():
+        rng = np.random.default_rng(2)
+        samples = [[law.rvs(50, random_state=rng) for law in laws] for _ in range(refits)]
+        return samples[-1], [[stats.weibull_min.fit(x, floc=0) for x in pair] for pair in samples][-1]
+
+    def check(_, theirs):
+        samples, fits = theirs
+        again = pxy.StressStrength.from_samples(*samples, family="weibull").fit()
+        for law, (shape, _, scale) in zip(again.distributions, fits, strict=True):
+            assert_allclose([law.args[0], law.kwds["scale"]], [shape, scale], rtol=1e-4)
+
+    return Case(
+        "Weibull bootstrap, 9,999 replicates of 50 + 50",
+        f"`weibull_min.fit`, scaled up from {refits} replicates",
+        300,
+        lambda: fit.conf_int_R(method="percentile", reps=REPS, rng=1),
+        peer,
+        check,
+        refits / REPS,
+    )
+
+
+def weibull_regression():
+    from lifelines import WeibullAFTFitter
+
+    rng, n = np.random.default_rng(1), 100_000
+    frame = pd.DataFrame({"group": rng.integers(2, size=n), "x1": rng.normal(size=n), "x2": rng.random(n)})
+    life = np.exp(1 + frame.group + 0.3 * frame.x1 - frame.x2) * rng.weibull(2, n)
+    stop = rng.exponential(8, n)
+    frame = frame.assign(life=np.minimum(life, stop), failed=(life <= stop).astype(int))
+    options = {"family": "weibull", "common": "shape", "status": "failed"}
+
+    def check(fit, theirs):
+        order = [("lambda_", name) for name in ("Intercept", "group", "x1", "x2")]
+        assert_allclose(fit.params, theirs.params_[[*order, ("rho_", "Intercept")]], atol=1e-4)
+
+    return Case(
+        "Censored Weibull regression, 100,000 rows",
+        "lifelines' `WeibullAFTFitter`",
+        4,
+        lambda: from_formula("life ~ group + x1 + x2", frame, **options).fit(),
+        lambda: WeibullAFTFitter().fit(frame, "life", "failed"),
+        check,
+    )
+
+
+CASES = [
+    *(fit_small, fit_large, rstar, normal_bca, normal_bca_cases, rank_bca, rank_large),
+    *(weibull_wald, weibull_bootstrap, weibull_regression),
+]
+
+
+def seconds(call):
+    started = time.perf_counter()
+    call()
+    return time.perf_counter() - started
+
+
+def run(case):
+    """The median times over alternating rounds, which see the same load."""
+    case.check(case.ours(), case.peer())
+    rounds, deadline = [], time.perf_counter() + 4
+    while len(rounds) < 5 or time.perf_counter() < deadline:
+        rounds.append((seconds(case.ours), seconds(case.peer) / case.share))
+    ours, peer = np.median(rounds, axis=0)
+    return {
+        "Task": case.task,
+        "Peer": case.peer_name,
+        "Ours, ms": f"{1000 * ours:,.1f}",
+        "Peer, ms": f"{1000 * peer:,.1f}",
+        "Peer / ours": f"{peer / ours:.3g}",
+        "Target": "" if np.isnan(case.target) else f"{case.target:g}" + " **missed**" * bool(peer / ours < case.target),
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=[case.__name__ for case in CASES] + ["growth"])
+    names = parser.parse_args().names
+    warnings.simplefilter("ignore")
+    rows = [run(case()) for case in CASES if case.__name__ in names]
+    if rows:
+        print(markdown(pd.DataFrame(rows)), end="\n\n")
+    if "growth" in names:
+        print(markdown(growth_table()), end="\n\n")
+    print(machine("lifelines", "reliability"))
+
+
+if __name__ == "__main__":
+    main()
