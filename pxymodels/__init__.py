@@ -7,6 +7,7 @@ from pxymodels import datasets
 from pxymodels._errors import ConvergenceError, StressStrengthWarning
 from pxymodels._version import __version__
 from pxymodels.distributions._interference import Interference, interference
+from pxymodels.graphics._inference import plot_coverage
 from pxymodels.models._base import StressStrength
 from pxymodels.models._saving import load as _load  # noqa: F401  (every saved result names it)
 from pxymodels.results._answers import ConfidenceInterval, HypothesisTest
@@ -34,6 +35,7 @@ __all__ = [
     "demonstration_size",
     "interference",
     "pairwise_R",
+    "plot_coverage",
     "power",
     "sample_size",
     "simulate_coverage",

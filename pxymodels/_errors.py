@@ -46,7 +46,7 @@ def optional_module(name: str, extra: str) -> ModuleType:
 
 def listing(items: Iterable[Any], most: int = 5) -> str:
     """The first few items, quoted and separated by commas."""
-    shown = []
+    shown: list[str] = []
     for item in items:
         if len(shown) == most:
             return ", ".join(shown) + ", ..."

@@ -20,12 +20,16 @@ def frame_of_samples(stress: Any, strength: Any, request: Request) -> tuple[str,
     samples = {}
     for side, (role, given) in enumerate(zip(ROLES, (stress, strength), strict=True)):
         if (given is None) != (side == request.known_side):
-            raise ValueError(f"Give the {role} as a sample, or as None together with known_{role}=.")
+            raise ValueError(
+                f"Give the {role} as a sample, or as None together with known_{role}=."
+            )
         if given is not None:
             samples[side] = numbers(as_series(given, f"The {role}"), role)
     sizes = [len(values) for values in samples.values()]
     frame: dict[str, Any] = {"value": np.concatenate(list(samples.values()))}
-    frame["side"] = pd.Categorical.from_codes(np.repeat(np.int8(list(samples)), sizes), ROLES)
+    frame["side"] = pd.Categorical.from_codes(
+        np.repeat(np.array(list(samples), np.int8), sizes), ROLES
+    )
 
     if request.paired:
         if sizes[0] != sizes[1]:

@@ -48,7 +48,9 @@ def _as_number(value: Any) -> float | None:
     if isinstance(value, str):
         text = tidy(value)
         return float(text) if _PLAIN.fullmatch(text) else None
-    return float(value) if is_number(value) or isinstance(value, (Decimal, bool, np.bool_)) else None
+    return (
+        float(value) if is_number(value) or isinstance(value, (Decimal, bool, np.bool_)) else None
+    )
 
 
 def _factorize(column: pd.Series, name: str) -> tuple[IntArray, list[Any]]:

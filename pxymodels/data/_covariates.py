@@ -114,7 +114,7 @@ class Block:
         return self._describe(self._typical_table())
 
     def learn(self, table: pd.DataFrame) -> "Block":
-        """This block, with everything that it needs to know about the fitted rows."""
+        """A copy that holds everything that it needs to know about the fitted rows."""
         with _explained():
             info = self._describe(table)
         factors = {f.code: about for f, about in info.factor_infos.items() if hasattr(f, "code")}
@@ -242,7 +242,9 @@ class Covariates:
         """The two sides' rows for each row of new data, with NaN where it has a blank."""
         parts = []
         for block in self.blocks:
-            columns = {name: block.conform(name, frame.column(name)) for name in block.typical or ()}
+            columns = {
+                name: block.conform(name, frame.column(name)) for name in block.typical or ()
+            }
             table = pd.DataFrame(columns, index=range(frame.length))
             filled = table.notna().all(axis=1).to_numpy()
             part = np.full((frame.length, 2, len(block.column_names())), np.nan)
@@ -250,6 +252,18 @@ class Covariates:
                 part[filled] = block.both_sides(table[filled].reset_index(drop=True))
             parts.append(part)
         return np.concatenate(parts, axis=2)
+
+    def levels(self, name: str) -> list[Any] | None:
+        """The values that a discrete variable takes; None for a continuous one."""
+        block = next(block for block in self.blocks if name in (block.typical or ()))
+        if name in block.continuous:
+            return None
+        return (block.levels or {}).get(name) or np.unique((block.typical or {})[name]).tolist()
+
+    def covers(self, name: str, is_strength: BoolArray) -> BoolArray:
+        """Which observations a variable applies to."""
+        owners = [o for block in self.blocks if name in (block.typical or ()) for o in block.owners]
+        return np.isin(is_strength, [side for owner in owners for side in owner])
 
     def describe_means(self) -> str:
         """The point at which R is reported, in words."""

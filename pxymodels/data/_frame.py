@@ -1,6 +1,6 @@
 """Finding columns in whatever the caller passed as data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ class Frame:
             self.names, self.length = list(data.columns), len(data)
         elif isinstance(data, Mapping):
             self.names = list(data)
-            self.length = max((len(v) for v in data.values() if np.iterable(v)), default=0)
+            self.length = max((len(v) for v in data.values() if isinstance(v, Sized)), default=0)
         else:
             raise ValueError(
                 f"data must be a DataFrame or a dict of columns, not {type(data).__name__}. "

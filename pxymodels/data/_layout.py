@@ -106,7 +106,9 @@ class Layout:
         if not wide:
             return read(source.column(names, option), names)
         if not isinstance(names, (tuple, list)) or len(names) != 2:
-            raise ValueError(f"With wide data, {option}= names two columns, in the formula's order.")
+            raise ValueError(
+                f"With wide data, {option}= names two columns, in the formula's order."
+            )
         return np.concatenate([read(source.column(name, option, True), name) for name in names])
 
 
@@ -146,7 +148,9 @@ def _group_column(source: Source, code: str) -> tuple[pd.Series, Boxed]:
     plain = plain_column(code)
     if plain is None:
         converted = {name: _columns.covariate(c, name, False) for name, c in columns.items()}
-        columns = {n: c.astype(object) if c.dtype == "category" else c for n, c in converted.items()}
+        columns = {
+            n: c.astype(object) if c.dtype == "category" else c for n, c in converted.items()
+        }
     result = evaluate(code, columns, others)
     box = result if isinstance(result, Boxed) else Boxed(result)
     column = as_series(box.data, f"The group {code!r}")

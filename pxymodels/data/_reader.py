@@ -74,7 +74,9 @@ def read_sample(
     ranks = sizes = covariates = design = None
     if request.order is not None or request.sizes is not None:
         given = optional["order"][entries] if optional else None
-        ranks, sizes = full_samples(layout, values, is_strength, given, request.sizes, request.order)
+        ranks, sizes = full_samples(
+            layout, values, is_strength, given, request.sizes, request.order
+        )
     kept = {name: column.take(rows) for name, column in variables.items()}
     if blocks:
         covariates, design = build_design(blocks, kept, is_strength)
@@ -117,7 +119,9 @@ def group_levels(formula: str, data: Any, subset: Any, namespace: Mapping[str, A
     """The levels of a long formula's group that have data, in order."""
     parsed = parse(formula)
     if len(parsed.responses) != 1 or not parsed.terms or len(parsed.terms[0]) != 1:
-        raise ValueError("The formula must be 'response ~ group', with the group as its first term.")
+        raise ValueError(
+            "The formula must be 'response ~ group', with the group as its first term."
+        )
     source = Source(Environment(Frame(data), namespace), subset)
     return read_group(source, parsed.terms[0][0], Response(source, parsed.responses[0]))[0].levels
 
@@ -215,7 +219,9 @@ def _covariate_blocks(
     for terms, intercept, owners, baseline in plans:
         blocks.append(Block(terms, intercept, owners, (group, layout.labels), others, baseline))
         covered = np.isin(layout.sides, [side for owner in owners for side in owner])
-        used = {n for term in terms for code in term if code != GROUP for n in names_in(code).values}
+        used = {
+            n for term in terms for code in term if code != GROUP for n in names_in(code).values
+        }
         for name in (name for name in variables if name in used):
             blank = np.tile(variables[name].isna().to_numpy(), len(layout.responses))
             _add_blanks(blanks, name, blank & covered)
@@ -260,7 +266,9 @@ def _kept_entries(
     notes = []
     if dropped:
         partners = ", with their partners" if request.paired and not wide else ""
-        notes.append(f"{_counted(dropped, unit)} dropped for blanks in {listing(faults)}{partners}.")
+        notes.append(
+            f"{_counted(dropped, unit)} dropped for blanks in {listing(faults)}{partners}."
+        )
     if n_other:
         notes.append(f"{_counted(n_other, 'row')} of other levels of {layout.group!r} left out.")
     return entries, tuple(notes)

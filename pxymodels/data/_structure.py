@@ -72,7 +72,9 @@ def full_samples(
                 f"The ranks of {label!r} in {name!r} have gaps, so sizes= must give the size of "
                 f"its full sample, as in sizes={{{layout.levels[side]!r}: {highest}}}."
             )
-        totals.append(check_count(f"The size of {label!r}", given.get(side, highest), highest, 10**9))
+        totals.append(
+            check_count(f"The size of {label!r}", given.get(side, highest), highest, 10**9)
+        )
     return (None, None) if sum(totals) == len(values) else (checked, (totals[0], totals[1]))
 
 

@@ -29,7 +29,11 @@ def shifted_index(
     rest = special.expit(-log_odds)
     bend, zero = rest * (1 - rest), np.zeros_like(rest)
     gradient = np.stack([-sign * rate, rest + distance, -rest], axis=1)
-    hessian = [[zero, sign * rate, zero], [sign * rate, -bend - distance, bend], [zero, bend, -bend]]
+    hessian = [
+        [zero, sign * rate, zero],
+        [sign * rate, -bend - distance, bend],
+        [zero, bend, -bend],
+    ]
     own_first = np.moveaxis(np.array(hessian), 2, 0)
     swap = [0, 2, 1]
     gradient[gap < 0] = gradient[gap < 0][:, swap]
@@ -94,7 +98,11 @@ def difference_log_tail(a: OrderStatistic, b: OrderStatistic, x: FloatArray) -> 
 
         def log_g(z: FloatArray, at: IntArray, part: Any = part, positive: bool = positive) -> Any:
             shift = flat[part[at], None]
-            return a.log_above(b.quantile(z) + shift) if positive else b.log_below(a.quantile(z) - shift)
+            return (
+                a.log_above(b.quantile(z) + shift)
+                if positive
+                else b.log_below(a.quantile(z) - shift)
+            )
 
         if part.size:
             log_tail[part] = normal_expectation(log_g, len(part)).log_value

@@ -16,7 +16,7 @@ def _at_least(count: FloatArray, trials: int, chance: FloatArray) -> FloatArray:
 
 
 class Binomial(ProbabilityPivot):
-    """Clopper and Pearson's limits, from the number of pairs in which the strength is the larger."""
+    """Clopper and Pearson's limits, from the count of pairs whose strength is the larger."""
 
     def __init__(self, successes: FloatArray, trials: int) -> None:
         super().__init__(successes / trials, trials)
@@ -26,7 +26,9 @@ class Binomial(ProbabilityPivot):
         n = self.trials
         count = np.where(side > 0, self.successes[rows], n - self.successes[rows])
         pvalue = _at_least(count, n, special.ndtr(side * index))
-        return -side * normal_score(pvalue, _at_least(n + 1 - count, n, special.ndtr(-side * index)))
+        return -side * normal_score(
+            pvalue, _at_least(n + 1 - count, n, special.ndtr(-side * index))
+        )
 
     def statistic(self, index: FloatArray, deviate: FloatArray) -> FloatArray:
         return self.successes

@@ -88,7 +88,9 @@ def _studentised(sample: Likelihood, chunk: Likelihood, link: Link) -> tuple[Flo
     """The limits estimate - t* error, on the link's scale, and which replicates are degenerate."""
     estimate = sample.estimate
     error = sample.standard_error * link.slope(estimate)
-    errors = np.where(chunk.standard_error == 0, 0, chunk.standard_error * link.slope(chunk.estimate))
+    errors = np.where(
+        chunk.standard_error == 0, 0, chunk.standard_error * link.slope(chunk.estimate)
+    )
     t = link.distance(chunk.estimate, estimate) / errors
     return link.shifted(estimate, -t * np.where(error > 0, error, np.nan)), ~np.isfinite(t)
 

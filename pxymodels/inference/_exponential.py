@@ -29,7 +29,7 @@ class Spacings(NamedTuple):
     first: FloatArray
     law: OrderStatistic
     total: FloatArray
-    count: int
+    number: int
 
 
 class BetaMixture(Pivot):
@@ -71,7 +71,7 @@ class CommonScale(Pivot):
     """
 
     def __init__(self, x: Spacings, y: Spacings) -> None:
-        self.laws, self.count = (x.law, y.law), x.count + y.count
+        self.laws, self.count = (x.law, y.law), x.number + y.number
         self.t = (y.first - x.first) / (x.total + y.total)
         self.shift = self.t * self.count - (y.law.mean - x.law.mean)
         zero = np.zeros_like(self.t)
@@ -111,31 +111,31 @@ def _standard_pivots(side: int, law: OrderStatistic, count: int) -> tuple[FloatA
 def generalised_pivots(x: Spacings, y: Spacings, row: int) -> tuple[FloatArray, ...]:
     """For one sample, pivots of the difference of the thresholds and of the two scales."""
     (gamma_x, first_x), (gamma_y, first_y) = (
-        _standard_pivots(side, data.law, data.count) for side, data in enumerate((x, y))
+        _standard_pivots(side, data.law, data.number) for side, data in enumerate((x, y))
     )
     scale_x, scale_y = x.total[row] / gamma_x, y.total[row] / gamma_y
     return (y.first[row] - x.first[row]) - scale_y * first_y + scale_x * first_x, scale_x, scale_y
 
 
-def unrestricted_pivot(x: Spacings, y: Spacings, estimate: FloatArray) -> Pivot:
+def unrestricted_pivot(sides: tuple[Spacings, Spacings], estimate: FloatArray) -> Pivot:
     """The generalised pivot of the index, when nothing is shared."""
     tables = []
     for row in range(len(estimate)):
-        gap, scale_x, scale_y = generalised_pivots(x, y, row)
+        gap, scale_x, scale_y = generalised_pivots(*sides, row)
         table = shifted_index(gap, np.log(scale_x), np.log(scale_y), derivatives=False).value
         tables.append(table if np.isfinite(table).all() else np.empty(0))
     return Ranked(tables, estimate)
 
 
 def ratio_deviance(log_ratio: FloatArray, m: float, n: float) -> FloatArray:
-    """The deviance of a ratio of two rates, exp(`log_ratio`) times its estimate, from m + n failures."""
+    """The deviance of a ratio of rates at exp(`log_ratio`) times its estimate; m + n failures."""
     pooled = np.logaddexp(np.log(m) + log_ratio, np.log(n)) - np.log(m + n)
     return 2 * ((m + n) * pooled - m * log_ratio)
 
 
 def equal_scales_test(x: Spacings, y: Spacings) -> tuple[float, float]:
     """The likelihood ratio for a common scale, and its exact p-value from the F law."""
-    m, n = x.count + 1, y.count + 1
+    m, n = x.number + 1, y.number + 1
     observed = np.log(x.total / m) - np.log(y.total / n)
     statistic = np.maximum(ratio_deviance(observed, m, n), 0)
 
@@ -147,8 +147,8 @@ def equal_scales_test(x: Spacings, y: Spacings) -> tuple[float, float]:
     mirror = decreasing_root(excess, -observed, np.sqrt(1 / m + 1 / n)) if observed else observed
     mirror = np.where(np.isinf(observed), -observed, mirror)
     low, high = np.sort(np.append(observed, mirror)) + np.log(m / n)
-    pvalue = special.betainc(x.count, y.count, special.expit(low))
-    pvalue += special.betainc(y.count, x.count, special.expit(-high))
+    pvalue = special.betainc(x.number, y.number, special.expit(low))
+    pvalue += special.betainc(y.number, x.number, special.expit(-high))
     return float(statistic[0]), min(float(pvalue), 1.0)
 
 
@@ -159,6 +159,6 @@ def equal_thresholds_pvalue(x: Spacings, y: Spacings) -> float:
         # has no memory. Against its own spacings it is F on 2 and 2 * count degrees of freedom.
         larger = y if y.first[0] > x.first[0] else x
         excess = larger.law.size * np.abs(y.first - x.first) / larger.total
-        return float(np.exp(-larger.count * np.log1p(excess[0])))
+        return float(np.exp(-larger.number * np.log1p(excess[0])))
     gaps = generalised_pivots(x, y, 0)[0]
     return min(1.0, 2 * (min((gaps < 0).sum(), (gaps > 0).sum()) + 1) / (len(gaps) + 1))

@@ -20,9 +20,9 @@ Self = TypeVar("Self", bound="Likelihood")
 
 
 class Rival(NamedTuple):
-    """Parameters (B, k), their index, and a zero in `free` for each that is first held fixed."""
+    """An index, parameters (B, k) that give it, and a zero in `free` for each first held."""
 
-    index: FloatArray
+    origin: FloatArray
     theta: FloatArray
     free: FloatArray
 
@@ -91,6 +91,10 @@ class Likelihood(ABC):
 
     def simulate_summaries(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
         """Weighted points that carry the sufficient statistics of new samples."""
+        raise NotImplementedError
+
+    def cumulative_hazards(self) -> list[FloatArray]:
+        """For each side, minus the log of its fitted survival function at its values."""
         raise NotImplementedError
 
     def encode(self, data: Data) -> Data:

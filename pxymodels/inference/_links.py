@@ -26,7 +26,7 @@ class Link(NamedTuple):
     """
 
     value: _Map
-    index: _Map
+    inverse: _Map
     slope: _Map
     mirrored: "Link | None" = None
 
@@ -38,7 +38,7 @@ class Link(NamedTuple):
         return np.where(high, -far(-x), near(x))
 
     def distance(self, index: FloatArray, centre: FloatArray) -> FloatArray:
-        """g at `index`, less g at `centre`."""
+        """G at `index`, less g at `centre`."""
         return self._either(0, index, centre) - self._either(0, centre, centre)
 
     def shifted(self, centre: FloatArray, distance: FloatArray) -> FloatArray:

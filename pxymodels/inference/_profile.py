@@ -109,7 +109,9 @@ class SignedRoot(Pivot):
             found.put(pending[worked & final], fit, worked & final)
             theta[pending[worked]] = fit.theta[worked]
             position[pending] += np.where(worked, step, 0)
-            stride[pending] = np.where(worked, np.minimum(2 * stride[pending], _STAGE), np.abs(step) / 4)
+            stride[pending] = np.where(
+                worked, np.minimum(2 * stride[pending], _STAGE), np.abs(step) / 4
+            )
             pending = pending[np.where(worked, ~final, stride[pending] > _STAGE / 50)]
         return found
 
@@ -228,7 +230,9 @@ class ModifiedRoot(SignedRoot):
     def _curvature_at_estimate(self) -> FloatArray:
         theta = self.likelihood.mle
         at = Maximum(theta, self.likelihood.peak, self.unit, np.zeros_like(theta), self.observed)
-        return np.minimum(self._against_expected(self.observed, at, np.arange(len(theta)))[0][:, 0], 1)
+        return np.minimum(
+            self._against_expected(self.observed, at, np.arange(len(theta)))[0][:, 0], 1
+        )
 
 
 class ClosedRoot(ProbabilityPivot):

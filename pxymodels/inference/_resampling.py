@@ -97,7 +97,9 @@ def jackknife(likelihood: Likelihood) -> Iterator[tuple[FloatArray, float]]:
             kept = _without(groups[start : start + step], n)
             columns = [np.broadcast_to(np.arange(m), (len(kept), m)) for m in sizes]
             columns[side] = kept
-            estimates.append(likelihood.select([kept] * 2 if likelihood.paired else columns).estimate)
+            estimates.append(
+                likelihood.select([kept] * 2 if likelihood.paired else columns).estimate
+            )
         yield np.concatenate(estimates), 1 - group / n
 
 

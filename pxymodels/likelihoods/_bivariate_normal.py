@@ -41,7 +41,9 @@ class BivariateNormal(Likelihood):
         """Strength less stress, against 0. The rest of the likelihood says nothing about R."""
         x, y = self.data
         one = np.ones((1, 1))
-        return LocationScale((Observations(y.values - x.values),), _AGAINST_ZERO, np.zeros(1), one, one)
+        return LocationScale(
+            (Observations(y.values - x.values),), _AGAINST_ZERO, np.zeros(1), one, one
+        )
 
     def _standardised(self, theta: FloatArray, rows: Rows) -> list[FloatArray]:
         return [
@@ -106,7 +108,9 @@ class BivariateNormal(Likelihood):
         slack, square = 4 * sx * sy * special.expit(-2 * z), (sx - sy) ** 2
         by_z, cross = -2 * sx * sy / np.cosh(z) ** 2, slack - 2 * sx * sy
         gradient, hessian = np.zeros(theta.shape), np.zeros((len(theta), 5, 5))
-        gradient[:, 2:] = np.stack([2 * sx * (sx - sy) + slack, 2 * sy * (sy - sx) + slack, by_z], 1)
+        gradient[:, 2:] = np.stack(
+            [2 * sx * (sx - sy) + slack, 2 * sy * (sy - sx) + slack, by_z], 1
+        )
         hessian[:, 2:, 2:] = _matrices(
             [
                 [4 * sx**2 + cross, cross, by_z],
@@ -127,8 +131,13 @@ class BivariateNormal(Likelihood):
             gap[:, None, None] * rate.hessian + mixed + mixed.swapaxes(1, 2),
         )
 
+    def cumulative_hazards(self) -> list[FloatArray]:
+        return [-special.log_ndtr(-z) for z in self._standardised(self.mle, ALL)]
+
     def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
         shape = reps, round(self.data[0].count)
         u, noise = streams[0].standard_normal(shape), streams[1].standard_normal(shape)
         v = np.tanh(theta[4]) * u + noise / np.cosh(theta[4])
-        return tuple(Observations(theta[s] + np.exp(theta[2 + s]) * w) for s, w in enumerate((u, v)))
+        return tuple(
+            Observations(theta[s] + np.exp(theta[2 + s]) * w) for s, w in enumerate((u, v))
+        )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from pxymodels._typing import ALL, FloatArray, IntArray, Rows
 from pxymodels.data._sample import Observations
@@ -74,7 +75,9 @@ class CommonCv(RegularLikelihood):
         a = n2**2 * k2 - n1**2 * k1
         b = n2 * k2 * (1 + r1) + n1 * k1 * (1 + r2)
         c = r1 * k2 - r2 * k1
-        root = c1 * c2 * np.sqrt(n * (n * k1 * k2 + 4 * (n1 * r1 * k2 + n2 * r2 * k1 + n * r1 * r2)))
+        root = (
+            c1 * c2 * np.sqrt(n * (n * k1 * k2 + 4 * (n1 * r1 * k2 + n2 * r2 * k1 + n * r1 * r2)))
+        )
         t = np.where(root >= 0, -2 * c / (b + root), (root - b) / (2 * a))
         first = c1 > c2
         shift, ratio = np.where(first, n2 * t, -n1 * t), np.where(first, r1 / k1, r2 / k2)
@@ -116,10 +119,20 @@ class CommonCv(RegularLikelihood):
             values = side.values[rows]
             z, w, sigma = self._standardised(theta, s, values)
             # A value moves by y with the log mean, and by y - mu with the log CV.
-            with_a, with_g = (1 + values) / sigma, (values - np.expm1(self.mle[rows, s, None])) / sigma
+            with_a, with_g = (
+                (1 + values) / sigma,
+                (values - np.expm1(self.mle[rows, s, None])) / sigma,
+            )
             by_a, by_g = w + z, 2 * z
             terms.append(
-                (-z * with_a, -z * with_g, by_a * with_a, by_g * with_a, by_a * with_g, by_g * with_g)
+                (
+                    -z * with_a,
+                    -z * with_g,
+                    by_a * with_a,
+                    by_g * with_a,
+                    by_a * with_g,
+                    by_g * with_g,
+                )
             )
         return self._gather(terms)
 
@@ -201,6 +214,12 @@ class CommonCv(RegularLikelihood):
             simulate_normal_summary(*self._moments(theta, s), side.count, streams[s::2], reps)
             for s, side in enumerate(self.data)
         )
+
+    def cumulative_hazards(self) -> list[FloatArray]:
+        scores = (
+            self._standardised(self.mle, s, side.values)[0] for s, side in enumerate(self.data)
+        )
+        return [-special.log_ndtr(-z) for z in scores]
 
     def two_samples(self) -> TwoSamples:
         """The means and variances, which do not use the restriction."""

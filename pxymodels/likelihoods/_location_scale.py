@@ -52,7 +52,11 @@ class Structure:
         return np.full(len(theta), self.families[side].fixed_tau) if at is None else theta[:, at]
 
     def index_at(
-        self, locations: FloatArray, origins: FloatArray, theta: FloatArray, derivatives: bool = True
+        self,
+        locations: FloatArray,
+        origins: FloatArray,
+        theta: FloatArray,
+        derivatives: bool = True,
     ) -> Jet:
         """The index at `origins` + `locations` (B, sides), in each side's location and tau."""
         sides: list[Margin | Known] = [
@@ -126,6 +130,12 @@ class LocationScale(RegularLikelihood):
         """One side's residuals at the estimate."""
         return self.data[side].values - self._location(self.mle, side, self.data[side])
 
+    def cumulative_hazards(self) -> list[FloatArray]:
+        return [
+            -family.law.log_tail(self.residuals(s), self.structure.tau(self.mle, s)[:, None], +1)
+            for s, family in enumerate(self.structure.families)
+        ]
+
     def _location(self, theta: FloatArray, side: int, data: Observations) -> FloatArray:
         if data.design is None:
             return theta[:, side, None]
@@ -183,10 +193,10 @@ class LocationScale(RegularLikelihood):
 
     @cached_property
     def _drifts(self) -> list[FloatArray]:
-        theta = self.mle
         return [
             family.law.drift(
-                side.values - self._location(theta, s, side), self.structure.tau(theta, s)[:, None]
+                side.values - self._location(self.mle, s, side),
+                self.structure.tau(self.mle, s)[:, None],
             )
             for s, (side, family) in enumerate(
                 zip(self._reduced, self.structure.families, strict=True)
@@ -251,7 +261,9 @@ class LocationScale(RegularLikelihood):
         """Either side's spread may take up most of the change, so hold each in turn."""
         spreads = [at for at in set(self.structure.spreads) if at is not None]
         free = 1 - np.eye(self.structure.k)[sorted(spreads) if len(spreads) == 2 else []]
-        return [Rival(self.estimate[rows], self.mle[rows], np.tile(f, (len(rows), 1))) for f in free]
+        return [
+            Rival(self.estimate[rows], self.mle[rows], np.tile(f, (len(rows), 1))) for f in free
+        ]
 
     @cached_property
     def counts(self) -> FloatArray:
@@ -309,7 +321,9 @@ class LocationScale(RegularLikelihood):
     def _start(self) -> FloatArray:
         """Moment estimates that ignore the censoring. Covariates start at the rough fit."""
         theta, taus = np.zeros((len(self), self.structure.k)), []
-        for s, (side, family) in enumerate(zip(self._reduced, self.structure.families, strict=True)):
+        for s, (side, family) in enumerate(
+            zip(self._reduced, self.structure.families, strict=True)
+        ):
             mean = side.values.mean(axis=1)
             # An outlier must not start so many deviations out that an exponential overflows.
             farthest = np.abs(side.values - mean[:, None]).max(axis=1)

@@ -84,7 +84,9 @@ class MarshallOlkinPairs(Likelihood):
         first, rest = theta[:, 0], theta[:, 1] + theta[:, 2]
         gradient = np.stack([1 / first, -1 / rest], axis=1)
         hessian = np.eye(2) * (gradient**2 * [-1, 1])[:, None, :]
-        return score_jet_of_log_odds(Jet(np.log(first / rest), gradient, hessian).through(_SUMS[:2]))
+        return score_jet_of_log_odds(
+            Jet(np.log(first / rest), gradient, hessian).through(_SUMS[:2])
+        )
 
     def _own_rates(self, common: FloatArray, rows: IntArray) -> list[FloatArray]:
         """Given the common rate, each own rate solves a quadratic."""
@@ -129,7 +131,7 @@ class MarshallOlkinPairs(Likelihood):
         remains has a single maximum in u.
         """
         counts, totals = (part[rows] for part in self.statistics)
-        (n1, n2, n3), power = counts.T, counts[:, _OUTCOME].sum(axis=1)
+        (_, n2, n3), power = counts.T, counts[:, _OUTCOME].sum(axis=1)
         r, f = special.ndtr(index), special.ndtr(-index)
 
         def shares(log_odds: FloatArray, at: Rows) -> FloatArray:
@@ -147,6 +149,12 @@ class MarshallOlkinPairs(Likelihood):
         p = shares(decreasing_root(score, start, 1.0, reach=40), ALL)
         rates = p * (power / dot(p, totals))[:, None]
         return 2 * (self.peak[rows] - _log_likelihood(rates, counts, totals).value)
+
+    def cumulative_hazards(self) -> list[FloatArray]:
+        return [
+            side.values * (self.mle[:, s, None] + self.mle[:, 2:])
+            for s, side in enumerate(self.data)
+        ]
 
     def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
         return draw_pairs(theta, streams[0], (reps, round(self.data[0].count)))

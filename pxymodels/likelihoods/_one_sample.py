@@ -29,7 +29,7 @@ def _two_points(mean: FloatArray, sd: FloatArray, count: float) -> Observations:
 
 
 def normal_summary(side: Observations) -> Observations:
-    """Two weighted points with the sample's mean and variance, and so with its normal likelihood."""
+    """Two weighted points with the sample's mean and variance, and so its normal likelihood."""
     return side if side.values.shape[1] == 2 else _two_points(*mean_and_sd(side), side.count)
 
 

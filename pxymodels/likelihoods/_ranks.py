@@ -37,7 +37,9 @@ class Ranks(Likelihood):
     def _placements(self) -> tuple[IntArray, IntArray]:
         """Each value's share of wins in halves of a pair, in sorted order."""
         x, y = (np.sort(side.values, axis=1) for side in self.data)
-        of_x, of_y = zip(*(placements(a, b, self.ties) for a, b in zip(x, y, strict=True)), strict=True)
+        of_x, of_y = zip(
+            *(placements(a, b, self.ties) for a, b in zip(x, y, strict=True)), strict=True
+        )
         return np.array(of_x), np.array(of_y)
 
     def _maximize(self) -> FloatArray:
@@ -70,7 +72,10 @@ class Ranks(Likelihood):
         total = sum(self.sizes)
         parts = zip(self._placements, self.sizes, self.sizes[::-1], strict=True)
         return np.hstack(
-            [(p - p.mean(axis=1, keepdims=True)) * ((total - 1) / (2 * other * (own - 1))) for p, own, other in parts]
+            [
+                (p - p.mean(axis=1, keepdims=True)) * ((total - 1) / (2 * other * (own - 1)))
+                for p, own, other in parts
+            ]
         )
 
     def _terms(self, theta: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -122,7 +127,7 @@ class Ranks(Likelihood):
 
     @cached_property
     def _counts(self) -> tuple[IntArray | None, IntArray, IntArray]:
-        """The stresses' places in order, unless they are sorted, and `counts_below` the strengths."""
+        """The stresses' ranks, unless they are sorted, and `counts_below` the strengths."""
         x, y = (side.values[0] for side in self.data)
         order = np.argsort(x, kind="stable")
         place = None if (np.diff(order) == 1).all() else np.argsort(order)
@@ -139,7 +144,9 @@ class Ranks(Likelihood):
         running = np.bincount((drawn + (starts + 1)).ravel(), minlength=reps * width).cumsum()
 
         def wins(counts: IntArray) -> IntArray:
-            return running.take(counts.take(columns[1]) + starts).sum(axis=1) - m * n * np.arange(reps)
+            return running.take(counts.take(columns[1]) + starts).sum(axis=1) - m * n * np.arange(
+                reps
+            )
 
         tied = TIE_HALVES[self.ties] and (below != through).any()
         halves = wins(below) + wins(through) if tied else 2 * wins(below)

@@ -27,6 +27,7 @@ def _gaps(side: Observations) -> tuple[IntArray, IntArray]:
     return missing[:, :-1], missing[:, 1:]
 
 
+@np.errstate(all="ignore")
 def side_terms(side: Observations, location: FloatArray, tau: FloatArray) -> Terms:
     """Each value's log density, with the log probabilities of the missing values around it.
 
@@ -90,7 +91,9 @@ class ShiftedExponential(Likelihood):
         size, k = theta.shape
         jet = Jet(np.zeros(size), np.zeros((size, k)), np.zeros((size, k, k)))
         for s, (m, t) in enumerate(zip(*POSITIONS[self.common], strict=True)):
-            sums = Terms(*(self.data[s].weight * x.sum(axis=1) for x in self._terms(theta, s, rows)))
+            sums = Terms(
+                *(self.data[s].weight * x.sum(axis=1) for x in self._terms(theta, s, rows))
+            )
             jet.value[:] += sums.value
             jet.gradient[:, m] += sums.m
             jet.gradient[:, t] += sums.t
@@ -168,7 +171,9 @@ class ShiftedExponential(Likelihood):
         else:
             pools = [[0, 1]] if self.common == "scale" else [[0], [1]]
             taus = [self._best_tau(pool, rows, None) for pool in pools]
-            locations = [self._own_location(s, rows, tau) for s, tau in enumerate((taus[0], taus[-1]))]
+            locations = [
+                self._own_location(s, rows, tau) for s, tau in enumerate((taus[0], taus[-1]))
+            ]
             theta = np.stack([*locations, *taus], axis=1)
         return only_finite(theta)
 
@@ -181,7 +186,9 @@ class ShiftedExponential(Likelihood):
         sides = {s: self.data[s].take(rows) for s in pool}
         total = np.zeros(len(rows))
         for s, side in sides.items():
-            excess = side.values - (self._firsts[s][rows] if location is None else location)[:, None]
+            excess = (
+                side.values - (self._firsts[s][rows] if location is None else location)[:, None]
+            )
             units = side.weight if self.complete else 1 + _gaps(side)[1]
             total += (units * excess).sum(axis=1)
         count = sum(side.count for side in sides.values())
@@ -229,6 +236,12 @@ class ShiftedExponential(Likelihood):
         adjacent = np.diff(ranks) == 1
         total = np.diff(side.values, axis=1) @ (adjacent * (size - ranks[:-1]))
         return Spacings(first, OrderStatistic(int(ranks[0]), size), total, int(adjacent.sum()))
+
+    def cumulative_hazards(self) -> list[FloatArray]:
+        return [
+            (side.values - self.mle[:, m, None]) * np.exp(-self.mle[:, t, None])
+            for side, m, t in zip(self.data, *POSITIONS[self.common], strict=True)
+        ]
 
     def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
         sides = []

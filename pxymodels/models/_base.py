@@ -287,4 +287,6 @@ class StressStrength(ModelCore):
         raise NotImplementedError("Fit the model, and call predict on its results.")
 
     def __repr__(self) -> str:
-        return f"<StressStrength, {self._specification.family_name}: {self._sample.description.event}>"
+        return (
+            f"<StressStrength, {self._specification.family_name}: {self._sample.description.event}>"
+        )

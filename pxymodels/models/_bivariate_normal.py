@@ -37,7 +37,9 @@ class BivariateNormalModel(StressStrength):
             self._refuse_no_spread(*flat)
         origin = float(sides[0].values.mean())
         likelihood = BivariateNormal(sides, origin)
-        return likelihood.with_data(likelihood.encode(sides)), Chart(np.array([origin] * 2 + [0.0] * 3))
+        return likelihood.with_data(likelihood.encode(sides)), Chart(
+            np.array([origin] * 2 + [0.0] * 3)
+        )
 
     def _no_maximum(self) -> str:
         return (

@@ -57,7 +57,7 @@ class CommonCvModel(StressStrength):
 
     def _no_maximum(self) -> str:
         names = " and ".join(self._not_positive())
-        return f"The sample mean of {names} is so far below zero that the CV grows without limit. {_MIRROR}"
+        return f"The mean of {names} is so far below zero that the CV has no limit. {_MIRROR}"
 
     def _own_methods(self) -> dict[str, Method | str]:
         special_cases = normal_methods(self._sample.description.counts, True)

@@ -31,7 +31,8 @@ class ModelCore(GenericLikelihoodModel):
     #: Its family options. A class that takes "stress_terms" takes covariates.
     _options: ClassVar[tuple[str, ...]] = ()
     _parametric: ClassVar[bool] = True
-    _has_sandwich: ClassVar[bool] = True
+    #: Whether the likelihood is smooth in every parameter, which sandwiches need.
+    _smooth: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -204,7 +205,9 @@ class ModelCore(GenericLikelihoodModel):
             params = params.loc[names]
         params = np.asarray(params, float)
         if params.shape != (self.nparams,):
-            raise ValueError(f"The parameters must be {self.nparams} numbers: {listing(names, 12)}.")
+            raise ValueError(
+                f"The parameters must be {self.nparams} numbers: {listing(names, 12)}."
+            )
         return params, self._chart.working(params)[None, :]
 
     def _working_contributions(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -246,7 +249,7 @@ class ModelCore(GenericLikelihoodModel):
                 "R and its limits rest on extrapolation from the family's tails. Compare other "
                 "families, and the distribution-free bound."
                 if self._parametric
-                else "the estimate is on the boundary, and only the sample sizes limit the interval."
+                else "the estimate is on the boundary, and the interval rests on the sizes alone."
             )
             notes.append(f"The samples do not overlap, so {beyond}")
         if self._specification.common is not None:

@@ -47,7 +47,9 @@ def estimate(
     likelihood = model._likelihood
     theta = likelihood.mle
     if np.isnan(theta).any():
-        raise ConvergenceError(f"The likelihood has no maximum for these data. {model._no_maximum()}")
+        raise ConvergenceError(
+            f"The likelihood has no maximum for these data. {model._no_maximum()}"
+        )
     regular = model._regular()
     report = {} if optimizer is None else _run_optimizer(model, regular, **optimizer)
 
@@ -56,7 +58,7 @@ def estimate(
     if cov_type == "eim":
         covariance = likelihood.covariance(model._working_information(theta))[0]
     elif cov_type in SANDWICHES:
-        if not model._has_sandwich:
+        if not model._smooth:
             raise ValueError(
                 f"cov_type={cov_type!r} needs a likelihood that is smooth in every parameter, and "
                 "this family has a threshold. Use the default, or family='exponential'."
@@ -65,7 +67,10 @@ def estimate(
             cov_kwds["groups"] = _cluster_codes(model._data, cov_kwds.get("groups"))
         covariance = _sandwich(model._working_contributions(theta[0])[1], observed, cov_kwds)
 
-    index, error = float(likelihood.estimate[0]), float(likelihood.delta_method(covariance[None])[0])
+    index, error = (
+        float(likelihood.estimate[0]),
+        float(likelihood.delta_method(covariance[None])[0]),
+    )
     if np.isnan(covariance).any() or np.isnan(index + error):
         raise ConvergenceError(
             "R or its standard error cannot be computed at the maximum: the information is "
@@ -157,7 +162,10 @@ class _Standardised(LikelihoodModel):
         return self._jet(params).gradient
 
     def hessian(self, params: FloatArray) -> FloatArray:
-        return self._jet(params).hessian
+        """Concave, and damped far from the maximum, as statsmodels' Newton has no line search."""
+        _, slope, hessian = self._jet(params)
+        values, vectors = np.linalg.eigh(hessian)
+        return -(vectors * (np.abs(values) + np.linalg.norm(slope) / 2)) @ vectors.T
 
 
 def _run_optimizer(
@@ -168,7 +176,9 @@ def _run_optimizer(
     likelihood = model._likelihood
     start = likelihood.mle[0] if start_params is None else model._working(start_params)[1][0]
     if not np.isfinite(start).all():
-        raise ValueError(f"start_params is outside the parameter space: {listing(start_params, 9)}.")
+        raise ValueError(
+            f"start_params is outside the parameter space: {listing(start_params, 9)}."
+        )
     if not regular.any():
         return {"optimizer": method}
     problem = _Standardised(likelihood, regular, model.nobs)

@@ -78,7 +78,9 @@ class LocationScaleModel(StressStrength):
         single = structure.common or structure.known is not None
         spreads = {
             at: f"log_{family.spread}" + ("" if single else f"[{label}]")
-            for at, family, label in zip(structure.spreads, structure.families, about.labels, strict=False)
+            for at, family, label in zip(
+                structure.spreads, structure.families, about.labels, strict=False
+            )
             if at is not None
         }
         return [*names, *spreads.values()]
@@ -86,7 +88,9 @@ class LocationScaleModel(StressStrength):
     def _build(self) -> tuple[LocationScale, Chart]:
         structure, sides = self._structure, self._sides()
         transformed = []
-        for side, data, family in zip(self._specification.sampled, sides, structure.families, strict=True):
+        for side, data, family in zip(
+            self._specification.sampled, sides, structure.families, strict=True
+        ):
             if family.logged:
                 self._require_support(side, data.values <= 0, "positive")
             transformed.append(family.transform(data.values[0]))
@@ -94,13 +98,18 @@ class LocationScaleModel(StressStrength):
 
         if self._sample.design is None:
             self._check_spread([has_spread(values) for values in transformed])
-            base, basis = np.array([values.mean() for values in transformed]), np.linalg.inv(self._rows)
+            base, basis = (
+                np.array([values.mean() for values in transformed]),
+                np.linalg.inv(self._rows),
+            )
             point = load = np.eye(structure.p)
         else:
-            base, basis = self._rough_fit([np.asarray(side.design) for side in sides], transformed)
-            sides = tuple(replace(side, design=side.design @ basis) for side in sides)
+            designs = [np.asarray(side.design) for side in sides]
+            base, basis = self._rough_fit(designs, transformed)
+            designs = [design @ basis for design in designs]
+            sides = tuple(replace(s, design=x) for s, x in zip(sides, designs, strict=True))
             point = self._rows @ basis
-            load = np.array([np.square(side.design).mean(axis=0) for side in sides])
+            load = np.array([np.einsum("ij,ij->j", x, x) / len(x) for x in designs])
         likelihood = LocationScale(sides, structure, base, point, load)
         origin, matrix = np.zeros(structure.k), np.diag(self._powers)
         origin[: structure.p], matrix[: structure.p, : structure.p] = basis @ base, basis
@@ -114,7 +123,9 @@ class LocationScaleModel(StressStrength):
         for design, response in zip(designs, responses, strict=True):
             scaled = design / np.maximum(np.abs(design).max(axis=0), 1e-300)
             residuals = response - scaled @ np.linalg.lstsq(scaled, response, rcond=1e-12)[0]
-            spreads.append(residuals.std() if residuals.std() > 2e-14 * np.abs(response).max() else 0)
+            spreads.append(
+                residuals.std() if residuals.std() > 2e-14 * np.abs(response).max() else 0
+            )
         self._check_spread([spread > 0 for spread in spreads])
         free = not self._structure.common and None not in self._structure.spreads
         weights = [1 / spread if free else 1.0 for spread in spreads]
@@ -124,7 +135,9 @@ class LocationScaleModel(StressStrength):
 
     def _check_spread(self, varies: list[bool]) -> None:
         sampled, structure = self._specification.sampled, self._structure
-        flat = [s for s, v, at in zip(sampled, varies, structure.spreads, strict=True) if not v and at]
+        flat = [
+            s for s, v, at in zip(sampled, varies, structure.spreads, strict=True) if not v and at
+        ]
         if flat and not (structure.common and any(varies)):
             self._refuse_no_spread(*flat)
 
@@ -234,7 +247,9 @@ class LocationScaleModel(StressStrength):
             notes.append(f"The {role} is taken as known, without error: {known}.")
         if self._sample.covariates is not None:
             point = self._sample.covariates.describe_means()
-            notes.append(f"R is at the means of the covariates ({point}). Use at= for other points.")
+            notes.append(
+                f"R is at the means of the covariates ({point}). Use at= for other points."
+            )
         if self._incomplete:
             notes.append(
                 "rstar-censored is r* with the adjustment for type II censoring, which holds to "

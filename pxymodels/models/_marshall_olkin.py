@@ -76,7 +76,9 @@ class MarshallOlkinModel(StressStrength):
         return {**super()._estimators(), "moments": moments}
 
     def _distributions(self, params: FloatArray) -> tuple[Any, Any]:
-        return stats.expon(0, 1 / (params[0] + params[2])), stats.expon(0, 1 / (params[1] + params[2]))
+        return stats.expon(0, 1 / (params[0] + params[2])), stats.expon(
+            0, 1 / (params[1] + params[2])
+        )
 
     def _tie_probability(self, params: FloatArray) -> float:
         return float(params[2] / params.sum())

@@ -93,4 +93,6 @@ class NonparametricModel(StressStrength):
     def _own_notes(self, estimates: Estimates) -> list[str]:
         tied = self._tie_probability(estimates.params)
         counted = "half in R" if self._specification.ties == "half" else "as a failure"
-        return [f"{100 * tied:.3g}% of the pairs are tied, and a tie counts {counted}."] * (tied > 0)
+        return [f"{100 * tied:.3g}% of the pairs are tied, and a tie counts {counted}."] * (
+            tied > 0
+        )

@@ -80,8 +80,9 @@ def _encode(value: Any) -> Any:
         return {_TAG: "array", "dtype": value.dtype.str, "shape": value.shape, "data": data}
     if isinstance(value, np.generic):
         return float(value) if isinstance(value, np.floating) else value.item()
-    if isinstance(value, stats.rv_continuous) and type(getattr(stats, value.name, 0)) is type(value):
-        return {_TAG: "import", "module": "scipy.stats", "name": value.name}
+    name = getattr(value, "name", "") if isinstance(value, stats.rv_continuous) else ""
+    if name and type(getattr(stats, name, None)) is type(value):
+        return {_TAG: "import", "module": "scipy.stats", "name": name}
     if isinstance(value, dict):
         return {key: _encode(item) for key, item in value.items()}
     if type(value) in (list, tuple):

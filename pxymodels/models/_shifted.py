@@ -53,7 +53,9 @@ def _rayleigh(location: float, scale: float) -> Any:
 
 _FAMILIES = {
     "shifted_exponential": _Family(np.asarray, np.zeros_like, stats.expon, False),
-    "truncated_rayleigh": _Family(lambda y: np.where(y > 0, y * y / 2, np.nan), np.log, _rayleigh, True),
+    "truncated_rayleigh": _Family(
+        lambda y: np.where(y > 0, y * y / 2, np.nan), np.log, _rayleigh, True
+    ),
     "pareto": _Family(
         np.log,
         lambda y: -np.log(y),
@@ -70,9 +72,11 @@ _IRREGULAR = "R depends on the thresholds, which are not regular parameters"
 class ShiftedModel(StressStrength):
     """The parameters are the thresholds and the log scales of the transformed response."""
 
-    _serves = tuple((name, c) for name, f in _FAMILIES.items() for c in (None, "location", f.spread))
+    _serves = tuple(
+        (name, c) for name, f in _FAMILIES.items() for c in (None, "location", f.spread)
+    )
     _options = ("order", "sizes")
-    _has_sandwich = False
+    _smooth = False
 
     @property
     def _family(self) -> _Family:
@@ -88,7 +92,11 @@ class ShiftedModel(StressStrength):
         return [
             name
             for stem, (first, second) in zip(stems, POSITIONS[self._common], strict=True)
-            for name in ([stem] if first == second else [f"{stem}[{label}]" for label in self._sample.description.labels])
+            for name in (
+                [stem]
+                if first == second
+                else [f"{stem}[{label}]" for label in self._sample.description.labels]
+            )
         ]
 
     def _build(self) -> tuple[ShiftedExponential, Chart]:
@@ -129,7 +137,7 @@ class ShiftedModel(StressStrength):
         return ~self._likelihood.at_minimum[0]
 
     def _irregular_limits(self, results: Any, alpha: float) -> FloatArray:
-        # A minimum exceeds its threshold by an exponential amount: F(2, 2v) once the scale is estimated.
+        # A minimum's excess over its threshold is exponential: F(2, 2v) with an estimated scale.
         counts = np.array(self._sample.description.counts)
         pooled = self._common is not None
         k = np.resize(counts.sum() if pooled else counts, self.nparams)[:, None]
@@ -140,12 +148,20 @@ class ShiftedModel(StressStrength):
     def _own_methods(self) -> dict[str, Method | str]:
         irregular: dict[str, Method | str] = dict.fromkeys(("wald", "profile", "rstar"), _IRREGULAR)
         if self._common is None:
-            return {"gpq": Method(lambda fit: unrestricted_pivot(*fit.spacings(), fit.estimate)), **irregular}
+            return {
+                "gpq": Method(lambda fit: unrestricted_pivot(fit.spacings(), fit.estimate)),
+                **irregular,
+            }
         if self._common == "scale":
             return {"exact": Method(lambda fit: CommonScale(*fit.spacings())), **irregular}
-        closed: dict[str, Method | str] = {"bai-hong": Method(_bai_hong), "profile": Method(_profile)}
+        closed: dict[str, Method | str] = {
+            "bai-hong": Method(_bai_hong),
+            "profile": Method(_profile),
+        }
         if self._sample.description.gaps:
-            closed = dict.fromkeys(closed, "it needs samples that are complete or only right-censored")
+            closed = dict.fromkeys(
+                closed, "it needs samples that are complete or only right-censored"
+            )
         return {"exact": Method(_exact_f), **closed, "wald": WALD, "rstar": _IRREGULAR}
 
     def _restriction_tests(self) -> dict[str, RestrictionTest]:
@@ -171,13 +187,15 @@ class ShiftedModel(StressStrength):
     def _own_notes(self, estimates: Estimates) -> list[str]:
         if estimates.regular.all():
             return []
-        return ["A threshold has no z test. Its standard error and limits follow the law of a minimum."]
+        return [
+            "A threshold has no z test. Its standard error and limits follow the law of a minimum."
+        ]
 
 
 def _exact_f(likelihood: ShiftedExponential) -> Pivot:
     """Ng's F pivot, on twice the numbers of spacings."""
     x, y = likelihood.spacings()
-    return BetaMixture(np.log(x.total / y.total), [(1.0, x.count, y.count)])
+    return BetaMixture(np.log(x.total / y.total), [(1.0, x.number, y.number)])
 
 
 def _bai_hong(likelihood: ShiftedExponential) -> Pivot:

@@ -57,12 +57,16 @@ class Specification:
 def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specification, Request]:
     """Check the caller's options, and split them between the model and the reader."""
     every = dict.fromkeys(name for cls in CLASSES.values() for name in cls._options)
-    check_options("StressStrength", options, ["family", "common", "stress", "strength", "missing", *every])
+    check_options(
+        "StressStrength", options, ["family", "common", "stress", "strength", "missing", *every]
+    )
     options = {name: value for name, value in options.items() if value is not None}
     families = checked_families(family)
     if "cv" in options and common is None and families == ("normal", "normal"):
         common = "cv"
-    commons = [c for name, c in CLASSES if name == families[0]] if len(set(families)) == 1 else [None]
+    commons = (
+        [c for name, c in CLASSES if name == families[0]] if len(set(families)) == 1 else [None]
+    )
     check_choice(f"common= for the family {family!r}:", common, commons)
     cls = CLASSES[families[0], common]
     for name in set(options) & set(every) - set(cls._options):
@@ -109,7 +113,9 @@ def _known(
     if not given:
         return None, None
     if len(given) == 2:
-        raise ValueError("With both sides known there is nothing to fit. Use pxymodels.interference.")
+        raise ValueError(
+            "With both sides known there is nothing to fit. Use pxymodels.interference."
+        )
     if common is not None or families[0] != families[1]:
         raise ValueError("With a known side, give the one family of the sample, and no common=.")
     side, name = given[0]

@@ -62,7 +62,7 @@ def inverse(matrix: FloatArray) -> FloatArray:
         unit = np.diagonal(matrix, axis1=-2, axis2=-1) ** -0.5
         scaling = outer(unit, unit)
         scaled = matrix * scaling
-        finite = np.isfinite(scaled).all(axis=(-2, -1))
-        values, vectors = np.linalg.eigh(np.where(finite[..., None, None], scaled, 0.0))
+        finite = np.isfinite(scaled).all(axis=(-2, -1), keepdims=True)
+        values, vectors = np.linalg.eigh(np.where(finite, scaled, 0.0))
         values[values[..., 0] < 1e-14] = np.nan
         return (vectors / values[..., None, :]) @ np.swapaxes(vectors, -1, -2) * scaling

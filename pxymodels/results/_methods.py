@@ -84,6 +84,15 @@ class Procedure:
         lower, upper = map(float, limits)
         return ConfidenceInterval((lower, upper), self.name, alpha, alternative, degenerate)
 
+    def curve(self, alphas: FloatArray) -> FloatArray:
+        """The two-sided limits (2, n) of the index at each alpha."""
+        side = np.repeat(SIDES["two-sided"], len(alphas))
+        level = -side * special.ndtri(np.tile(alphas, 2) / 2)
+        with np.errstate(all="ignore"):
+            limits = self.pivot.limit(level, side, 0 * side)
+        self._checked(limits, np.empty(0))
+        return limits.reshape(2, -1)
+
     def test(self, value: float, alternative: str) -> HypothesisTest:
         """The test of R = `value`."""
         index = special.ndtri(value)
@@ -91,4 +100,6 @@ class Procedure:
         degenerate = self._checked(pvalue, np.empty(0))
         relation = {"two-sided": "=", "larger": "<=", "smaller": ">="}[alternative]
         hypothesis = f"R {relation} {value}"
-        return HypothesisTest(float(statistic[0]), float(pvalue[0]), self.name, hypothesis, degenerate)
+        return HypothesisTest(
+            float(statistic[0]), float(pvalue[0]), self.name, hypothesis, degenerate
+        )

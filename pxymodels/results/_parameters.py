@@ -211,7 +211,9 @@ class ParameterResults(GenericLikelihoodModelResults):
     def _inverse(self, matrix: FloatArray) -> FloatArray:
         inverted = inverse(matrix)
         if not self._estimates.regular.all() or np.isnan(inverted).any():
-            raise ValueError("This covariance needs a regular maximum and more data. Use cov_params.")
+            raise ValueError(
+                "This covariance needs a regular maximum and more data. Use cov_params."
+            )
         return inverted
 
     @property
@@ -230,7 +232,8 @@ class ParameterResults(GenericLikelihoodModelResults):
     ) -> tuple[pd.Series, pd.Series, pd.DataFrame]:
         """Bootstrap the parameters, resampling cases within each side, or whole pairs.
 
-        Where order statistics are missing, samples are drawn from the fitted model instead.
+        A family with thresholds is sampled from its fit instead, as resampled cases do not
+        reproduce the law of a minimum.
 
         Parameters
         ----------
@@ -251,7 +254,7 @@ class ParameterResults(GenericLikelihoodModelResults):
             One row for each replicate, with NaN where it has no estimate.
         """
         sample = in_standard_order(self.model._likelihood)
-        resample = "cases" if "cases" in sample.resampling else "parametric"
+        resample = "cases" if self.model._smooth else "parametric"
         chunks = bootstrap_samples(sample, check_reps("nrep", nrep), resample, make_streams(rng))
         theta = np.concatenate([chunk.mle for chunk in chunks])
         replicates = pd.DataFrame(self.model._chart.public(theta), columns=self.params.index)

@@ -87,7 +87,9 @@ class StressStrengthSummary(Summary):
         parts = []
         for table in self._plain:
             if table.title:
-                parts.append(rf"\begin{{center}}{escape_latex(one_line(table.title))}\end{{center}}")
+                parts.append(
+                    rf"\begin{{center}}{escape_latex(one_line(table.title))}\end{{center}}"
+                )
             parts.append(table._replace(title=None).simple(escape_latex).as_latex_tabular())
         notes = escape_latex(self.extra_txt or "").replace("\n    ", " ")
         return "\n".join([*parts, "", notes.replace("\n", " \\newline\n")])
@@ -100,7 +102,7 @@ def summarize(
     labels: tuple[str | None, Sequence[str] | None, str | None],
     alpha: float,
 ) -> StressStrengthSummary:
-    """The three tables and the notes. `labels` may replace the response, the names and the title."""
+    """Three tables and the notes. `labels` may replace the response, the names and the title."""
     response, names, title = labels
     ends = [f"[{alpha / 2:g}", f"{1 - alpha / 2:.12g}]"]
     tables = [
@@ -145,7 +147,9 @@ def _header(
     return _Table(title or "Stress-Strength Results", None, rows, (16, 23, 17, 17), "rlr")
 
 
-def _coefficients(results: Any, names: Sequence[str] | None, ends: list[str], alpha: float) -> _Table:
+def _coefficients(
+    results: Any, names: Sequence[str] | None, ends: list[str], alpha: float
+) -> _Table:
     names = list(results.params.index) if names is None else names
     if len(names) != len(results.params):
         raise ValueError(f"xname must have one name for each of {len(results.params)} parameters.")
@@ -172,7 +176,12 @@ def _reliability(results: Any, interval: ConfidenceInterval | None, ends: list[s
     limits = interval.reliability_index if interval else ()
     rows = [
         ["R", format_probability(index), error, *map(format_probability, limits)],
-        ["1 - R", format_probability(-index), error, *(format_probability(-x) for x in limits[::-1])],
+        [
+            "1 - R",
+            format_probability(-index),
+            error,
+            *(format_probability(-x) for x in limits[::-1]),
+        ],
         ["beta (index)", *(format_number(x) for x in (index, results._estimates.error, *limits))],
     ]
     rows = [row + [""] * (5 - len(row)) for row in rows]

@@ -46,5 +46,7 @@ def run_blocks(
         results = joblib.Parallel(n_jobs=n_jobs, return_as="generator")(calls)
     if progress and importlib.util.find_spec("tqdm"):
         bar = optional_module("tqdm", "parallel").tqdm
-        results = bar(results, total=len(tasks), unit="block", delay=_SECONDS_BEFORE_BAR, leave=False)
+        results = bar(
+            results, total=len(tasks), unit="block", delay=_SECONDS_BEFORE_BAR, leave=False
+        )
     return np.sum(list(results), axis=0)

@@ -55,7 +55,11 @@ def compare_families(
         If no family can be fitted.
     """
     alpha, environment = check_fraction("alpha", alpha), callers_names(eval_env)
-    if "family" in options or isinstance(families, str) or (families is not None and not len(families)):
+    if (
+        "family" in options
+        or isinstance(families, str)
+        or (families is not None and not len(families))
+    ):
         raise ValueError("Give the families to compare as a list: families=['normal', 'weibull'].")
     rows, errors = {}, []
     for family in [*FAMILIES, "nonparametric"] if families is None else families:
@@ -76,7 +80,9 @@ def compare_families(
     if not any("R" in row for row in rows.values()):
         raise errors[0]
     columns = ["aic", "delta_aic", "R", "lower", "failure_probability", "failure_upper"]
-    table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="family"), [*columns, "method", "note"])
+    table = pd.DataFrame(
+        list(rows.values()), pd.Index(rows, name="family"), [*columns, "method", "note"]
+    )
     table["delta_aic"] = table["aic"] - table["aic"].min()
     return table.iloc[np.lexsort((table["R"].isna(), table["aic"].fillna(np.inf)))]
 
@@ -117,7 +123,9 @@ def pairwise_R(
     alpha, environment = check_fraction("alpha", alpha), callers_names(eval_env)
     check_choice("adjust=", adjust, multitest_alias)
     if "stress" in options or "strength" in options:
-        raise ValueError("pairwise_R compares every pair of levels, so it takes no stress= or strength=.")
+        raise ValueError(
+            "pairwise_R compares every pair of levels, so it takes no stress= or strength=."
+        )
     levels = group_levels(formula, data, options.get("subset"), environment.namespace)
     if not 2 <= len(levels) <= _MOST_LEVELS:
         raise ValueError(f"The group must have from 2 to {_MOST_LEVELS} levels, not {len(levels)}.")
@@ -126,7 +134,9 @@ def pairwise_R(
         row = {"stress": stress, "strength": strength, "method": "", "note": ""}
         own = dict(options)
         if isinstance(own.get("sizes"), dict):
-            own["sizes"] = {k: n for k, n in own["sizes"].items() if k in (stress, strength) or k not in levels}
+            own["sizes"] = {
+                k: n for k, n in own["sizes"].items() if k in (stress, strength) or k not in levels
+            }
         try:
             fit = StressStrength.from_formula(
                 formula, data, stress=stress, strength=strength, eval_env=environment, **own
@@ -145,4 +155,6 @@ def pairwise_R(
     columns = ["stress", "strength", "R", "lower", "upper", "pvalue", "pvalue_adjusted", "reject"]
     table = pd.DataFrame(rows, columns=[*columns, "method", "note"])
     reject, adjusted = multipletests(table["pvalue"].fillna(1), alpha, adjust)[:2]
-    return table.assign(pvalue_adjusted=np.where(table["pvalue"].isna(), np.nan, adjusted), reject=reject)
+    return table.assign(
+        pvalue_adjusted=np.where(table["pvalue"].isna(), np.nan, adjusted), reject=reject
+    )

@@ -166,6 +166,8 @@ def _tally(
             else:
                 scores = evidence(pivot, scenario.index, alternative)
                 answered = ~np.isnan(scores).any(axis=0)
-                total[sides] += (scores > -special.ndtri(alpha / len(sides)))[:, answered].sum(axis=1)
+                total[sides] += (scores > -special.ndtri(alpha / len(sides)))[:, answered].sum(
+                    axis=1
+                )
             total[3] += (~answered).sum()
     return totals

@@ -154,7 +154,7 @@ def demonstration_size(
         size = _first_true(lambda n: reached(n, samples) >= wanted, start, start // 25 + 1, largest)
     if size is None:
         raise ValueError(
-            f"Even {design(largest)} units give a power of only about {reached(largest, pilot):.2f}. "
+            f"Even {design(largest)} units give a power near {reached(largest, pilot):.2f}. "
             "The true R is too close to the requirement for this method. Raise most=, lower the "
             "requirement or the confidence, or use a parametric family if one is justified."
         )
@@ -180,7 +180,9 @@ def _successes(
     choice: Choice, index: float, alpha: float, scenario: Scenario, seed: int, count: int
 ) -> FloatArray:
     likelihood = scenario.draw(make_streams(seed), count)
-    scores = [evidence(p, index, "larger")[0] for p in pivots(scenario.model, likelihood, choice, seed)]
+    scores = [
+        evidence(p, index, "larger")[0] for p in pivots(scenario.model, likelihood, choice, seed)
+    ]
     return np.sum(np.concatenate(scores) > -special.ndtri(alpha))
 
 
@@ -191,13 +193,19 @@ def _scenario(truth: Any, sizes: Any, options: dict[str, Any]) -> Scenario:
     return make_scenario(truth, sizes, options)
 
 
-def _equal_spreads(reliability: float, known: list[bool], options: dict[str, Any]) -> tuple[Any, Any]:
+def _equal_spreads(
+    reliability: float, known: list[bool], options: dict[str, Any]
+) -> tuple[Any, Any]:
     """Two sides of the family with this R, in the cases where R alone fixes the power."""
     name, common = options.get("family", "normal"), options.get("common")
     if name == "shifted_exponential" and common != "location":
         shift = -np.sign(reliability - 0.5) * np.log(2 * min(reliability, 1 - reliability))
         return stats.expon(), stats.expon(shift)
-    stand_ins = {"nonparametric": "normal", "bivariate_normal": "normal", "shifted_exponential": "exponential"}
+    stand_ins = {
+        "nonparametric": "normal",
+        "bivariate_normal": "normal",
+        "shifted_exponential": "exponential",
+    }
     family = FAMILIES.get(stand_ins.get(name, name)) if isinstance(name, str) else None
     if family is None or name == "gamma" or common == "cv" or options.get("cv"):
         raise ValueError(

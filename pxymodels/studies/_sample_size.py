@@ -42,7 +42,9 @@ def sample_size(
     share = check_fraction("stress_share", stress_share)
     check_choice("method", method, ("guaranteed", "birnbaum-mccarty"))
     if margin < 1e-4:
-        raise ValueError(f"margin must be at least 0.0001; {margin:g} needs over 10^8 units a side.")
+        raise ValueError(
+            f"margin must be at least 0.0001; {margin:g} needs over 10^8 units a side."
+        )
     if method == "guaranteed":
         total = _guaranteed_size(margin, alpha) / min(share, 1 - share)
     else:
@@ -52,7 +54,9 @@ def sample_size(
 
 def split_units(total: float, stress_share: float) -> tuple[int, int]:
     """Whole sample sizes, of at least 2, that reach these shares of `total`."""
-    stress, strength = (max(2, math.ceil(total * s - 1e-7)) for s in (stress_share, 1 - stress_share))
+    stress, strength = (
+        max(2, math.ceil(total * s - 1e-7)) for s in (stress_share, 1 - stress_share)
+    )
     return stress, strength
 
 

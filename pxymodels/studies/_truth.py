@@ -40,7 +40,9 @@ class MarshallOlkin:
         rates = self.lambda1, self.lambda2, self.lambda3
         valid = all(is_number(rate) and 0 <= rate < np.inf for rate in rates)
         if not valid or min(rates[:2]) + rates[2] == 0:
-            raise ValueError(f"The rates must be finite, not negative, and end both sides: {rates}.")
+            raise ValueError(
+                f"The rates must be finite, not negative, and end both sides: {rates}."
+            )
 
 
 @dataclass(frozen=True)
@@ -74,11 +76,15 @@ def make_scenario(truth: Any, sizes: Any, options: dict[str, Any]) -> Scenario:
     if isinstance(truth, StressStrengthResults):
         if sizes is None and set(options) <= {"at"}:
             point = truth._point(options.get("at"))
-            likelihood = truth.model._likelihood if point is None else truth.model._likelihood_at(point)
+            likelihood = (
+                truth.model._likelihood if point is None else truth.model._likelihood_at(point)
+            )
             return Scenario(truth.model, float(likelihood.estimate[0]), point=point)
         truth, sizes, options = _restated(truth, sizes, options)
     if "at" in options:
-        raise ValueError("at= needs a fitted result with covariates as the truth, at its own sizes.")
+        raise ValueError(
+            "at= needs a fitted result with covariates as the truth, at its own sizes."
+        )
     paired = isinstance(truth, (MarshallOlkin, _MULTIVARIATE_NORMAL))
     if not paired and not (isinstance(truth, (tuple, list)) and len(truth) == 2):
         raise ValueError(
@@ -111,7 +117,10 @@ def _restated(results: Any, sizes: Any, options: dict[str, Any]) -> tuple[Any, A
     if sizes is None:
         sizes = about.counts
     if specification.known_side is not None:
-        sizes = [None if s == specification.known_side else n for s, n in enumerate(np.broadcast_to(sizes, 2))]
+        sizes = [
+            None if s == specification.known_side else n
+            for s, n in enumerate(np.broadcast_to(sizes, 2))
+        ]
     own = {"family": specification.families if specification.mixed else specification.families[0]}
     own.update(common=specification.common, cv=specification.cv)
     if not model._parametric:
@@ -135,9 +144,13 @@ def _checked_sizes(sizes: Any, truth: Any, paired: bool) -> tuple[Any, Any]:
         raise ValueError(f"sizes must be a number, or (n_stress, n_strength), not {sizes!r}.")
     if paired and (None in sizes or sizes[0] != sizes[1]):
         raise ValueError("A paired truth takes one size, the number of pairs.")
-    if not paired and any(is_number(s) and n is not None for s, n in zip(truth, sizes, strict=True)):
+    if not paired and any(
+        is_number(s) and n is not None for s, n in zip(truth, sizes, strict=True)
+    ):
         raise ValueError("A side that is a number is known, so its size must be None.")
-    first, second = (None if n is None else check_count("A sample size", n, 2, 10**7) for n in sizes)
+    first, second = (
+        None if n is None else check_count("A sample size", n, 2, 10**7) for n in sizes
+    )
     return first, second
 
 
@@ -160,10 +173,14 @@ def _is_discrete(side: Any) -> bool:
 @np.errstate(all="ignore")
 def _true_index(truth: Any, ties: str) -> float:
     if isinstance(truth, MarshallOlkin):
-        return float(score_of_log_odds(np.log(truth.lambda1) - np.log(truth.lambda2 + truth.lambda3)))
+        return float(
+            score_of_log_odds(np.log(truth.lambda1) - np.log(truth.lambda2 + truth.lambda3))
+        )
     if isinstance(truth, _MULTIVARIATE_NORMAL):
         if truth.dim != 2:
-            raise ValueError("A multivariate normal truth must have two variables: stress, strength.")
+            raise ValueError(
+                "A multivariate normal truth must have two variables: stress, strength."
+            )
         return float(np.diff(truth.mean)[0] / np.sqrt([-1, 1] @ truth.cov @ [-1, 1]))
     x, y = truth
     if not (_is_discrete(x) or _is_discrete(y)):

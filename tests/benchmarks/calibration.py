@@ -22,7 +22,13 @@ def measure(cell, samples):
     """One row of the study. The seed follows from the cell's name, and is never chosen."""
     seed = zlib.crc32(f"{cell.model} {cell.design}".encode())
     table = pxy.simulate_coverage(
-        cell.truth, cell.sizes, samples=samples, widths=False, rng=seed, progress=False, **cell.options
+        cell.truth,
+        cell.sizes,
+        samples=samples,
+        widths=False,
+        rng=seed,
+        progress=False,
+        **cell.options,
     )
     row = table.iloc[0]
     bands = [(cell.high, row.too_high), (cell.low, row.too_low)]
@@ -80,7 +86,7 @@ def main():
     print(f"\n{len(missed)} of {table.target.sum()} cells miss their band.\n")
     if len(missed):
         print(markdown(missed[["model", "design", "too_high", "too_low"]].round(4)))
-    print(f"\n{arguments.samples:,} samples a cell, {time.perf_counter() - started:.0f} s. {machine()}")
+    print(f"\n{arguments.samples:,} a cell, {time.perf_counter() - started:.0f} s. {machine()}")
 
 
 if __name__ == "__main__":

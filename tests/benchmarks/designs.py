@@ -116,7 +116,9 @@ def extended_cells():
     for name, kind, r in product(names, kinds, [0.5, 0.9, 0.999]):
         options = {"family": name, "censored": 0.3, "censoring": kind}
         design = f"(20, 20), {kind}, R={r}"
-        yield Cell(f"{name}, 30% censored", design, pair(name, name, 1, r), 20, options, (0, 0.04), None)
+        yield Cell(
+            f"{name}, 30% censored", design, pair(name, name, 1, r), 20, options, (0, 0.04), None
+        )
     for name, r in product(["normal", "weibull"], [0.9, 0.999]):
         stress, strength = pair("gumbel", name, 1, r)
         for label, known in (("Gumbel", stress), ("constant", float(strength.isf(r)))):
@@ -142,7 +144,9 @@ def paper_cells():
         "shifted exponential", ("shifted",) * 2, options, [1, 3], BAKLIZI_R, BAKLIZI_SIZES, **bands
     )
     for n, (r, rate) in product([10, 20, 40], SHOCK_RATES.items()):
-        yield Cell("Marshall-Olkin", f"{n}, R={r}", pxy.MarshallOlkin(rate, 0.05, 0.1), n, {}, **bands)
+        yield Cell(
+            "Marshall-Olkin", f"{n}, R={r}", pxy.MarshallOlkin(rate, 0.05, 0.1), n, {}, **bands
+        )
     for (n, _), r in LIMITS:
         truth = pxy.MarshallOlkin(0.15 * r / (1 - r), 0.05, 0.1)
         yield Cell("Marshall-Olkin", f"{n}, R={r}", truth, n, {}, None, None)

@@ -44,7 +44,9 @@ def row(task, sizes, costs, limit):
         "Task": task,
         **dict(zip(["Smallest", "10 times", "100 times"], cells, strict=True)),
         "Growth in time": f"{growth:.0f} of {allowed:.0f}" + " **missed**" * bool(growth > allowed),
-        "Memory limit": "" if limit is None else f"{limit:,.0f} MB" + " **missed**" * (costs[2][1] > limit),
+        "Memory limit": ""
+        if limit is None
+        else f"{limit:,.0f} MB" + " **missed**" * (costs[2][1] > limit),
     }
 
 
@@ -57,7 +59,8 @@ def growth_table():
     for family in ("normal", "nonparametric", "weibull"):
         fit = fitted(frame_of(100), family)
         costs = [
-            cost(lambda n=n, fit=fit: fit.conf_int_R(method="bca", reps=n, rng=1)) for n in REPLICATES
+            cost(lambda n=n, fit=fit: fit.conf_int_R(method="bca", reps=n, rng=1))
+            for n in REPLICATES
         ]
         rows.append(row(f"{family} BCa of 100 values, from 10⁴ replicates", REPLICATES, costs, 500))
     return pd.DataFrame(rows)

@@ -13,4 +13,5 @@ def markdown(table):
 def machine(*peers):
     packages = ["numpy", "scipy", "pandas", "statsmodels", *peers]
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in packages)
-    return f"{os.cpu_count()} cores, {platform.machine()}; Python {platform.python_version()}, {versions}."
+    python = platform.python_version()
+    return f"{os.cpu_count()} cores, {platform.machine()}; Python {python}, {versions}."

@@ -179,7 +179,9 @@ def weibull_bootstrap():
     def peer():
         rng = np.random.default_rng(2)
         samples = [[law.rvs(50, random_state=rng) for law in laws] for _ in range(refits)]
-        return samples[-1], [[stats.weibull_min.fit(x, floc=0) for x in pair] for pair in samples][-1]
+        return samples[-1], [[stats.weibull_min.fit(x, floc=0) for x in pair] for pair in samples][
+            -1
+        ]
 
     def check(_, theirs):
         samples, fits = theirs
@@ -202,7 +204,9 @@ def weibull_regression():
     from lifelines import WeibullAFTFitter
 
     rng, n = np.random.default_rng(1), 100_000
-    frame = pd.DataFrame({"group": rng.integers(2, size=n), "x1": rng.normal(size=n), "x2": rng.random(n)})
+    frame = pd.DataFrame(
+        {"group": rng.integers(2, size=n), "x1": rng.normal(size=n), "x2": rng.random(n)}
+    )
     life = np.exp(1 + frame.group + 0.3 * frame.x1 - frame.x2) * rng.weibull(2, n)
     stop = rng.exponential(8, n)
     frame = frame.assign(life=np.minimum(life, stop), failed=(life <= stop).astype(int))
@@ -247,7 +251,9 @@ def run(case):
         "Ours, ms": f"{1000 * ours:,.1f}",
         "Peer, ms": f"{1000 * peer:,.1f}",
         "Peer / ours": f"{peer / ours:.3g}",
-        "Target": "" if np.isnan(case.target) else f"{case.target:g}" + " **missed**" * bool(peer / ours < case.target),
+        "Target": ""
+        if np.isnan(case.target)
+        else f"{case.target:g}" + " **missed**" * bool(peer / ours < case.target),
     }
 
 

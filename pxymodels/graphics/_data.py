@@ -1,0 +1,229 @@
+"""Plots of the data against the fit."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import BoolArray, FloatArray
+from pxymodels.graphics._axes import COLOURS, figure_and_axes, text
+
+_MOST_POINTS = 2000
+_PERCENTS = np.array([50, 10, 90, 1, 99, 0.1, 99.9, 5, 30, 70, 95])
+
+
+class Side(NamedTuple):
+    """One side. `values` are sorted, and `cdf` is the empirical one just after each.
+
+    A known side has no values, and a nonparametric one no `law`. `constant` is a known number.
+    """
+
+    label: str
+    values: FloatArray
+    observed: BoolArray
+    cdf: FloatArray
+    #: The plotting position of each value.
+    positions: FloatArray
+    law: Any
+    constant: float | None = None
+
+    def survival(self, at: FloatArray) -> FloatArray:
+        """The empirical chance of exceeding each point; a known side's own."""
+        if not self.values.size:
+            return self.law.sf(at)
+        return 1 - np.append(0, self.cdf)[np.searchsorted(self.values, at, side="right")]
+
+
+def _thinned(count: int) -> Any:
+    """Positions that keep both tails of a large sample and thin its middle."""
+    if count <= _MOST_POINTS:
+        return slice(None)
+    scores = special.ndtri(0.5 / count) * np.linspace(1, -1, _MOST_POINTS)
+    return np.unique((special.ndtr(scores) * count).astype(int))
+
+
+def _range(sides: Sequence[Side]) -> tuple[FloatArray, bool]:
+    """A grid that is fine over each side, and whether it needs a log axis."""
+    parts = []
+    for side in sides:
+        parts.append(side.values[[0, -1]] if side.values.size else np.empty(0))
+        if side.constant is not None:
+            parts.append(np.array([side.constant]))
+        elif side.law is not None:
+            parts.append(side.law.ppf(special.ndtr(np.linspace(-3.1, 3.1, 150))))
+    points = np.concatenate(parts)
+    logged = bool(points.min() > 0 and points.max() > 200 * points.min())
+    spaced = np.geomspace if logged else np.linspace
+    return np.union1d(points, spaced(points.min(), points.max(), 400)), logged
+
+
+def _rug(ax: Any, side: Side, colour: str, height: float) -> None:
+    for observed, marker in ((True, "|"), (False, ">")):
+        values = side.values[side.observed == observed]
+        values = values[_thinned(len(values))]
+        if values.size:
+            label = None if observed else f"censored, {text(side.label)}"
+            style = {"color": colour, "mfc": "none", "transform": ax.get_xaxis_transform()}
+            ax.plot(values, np.full(len(values), height), marker, label=label, **style)
+
+
+def plot_densities(sides: Sequence[Side], response: str, title: str, ax: Any) -> Any:
+    """The two densities, or histograms if there are none, with the data and their overlap."""
+    figure, (ax,) = figure_and_axes(ax)
+    grid, logged = _range(sides)
+    fitted = sides[0].law is not None
+    if not fitted:
+        pooled = np.concatenate([side.values for side in sides])
+        edges = np.histogram_bin_edges(np.log(pooled) if logged else pooled, "sturges")
+        grid = np.repeat(np.exp(edges) if logged else edges, 2)
+    heights = []
+    for number, (side, colour) in enumerate(zip(sides, COLOURS, strict=True)):
+        if side.constant is not None:
+            ax.axvline(side.constant, color=colour, label=text(side.label))
+            continue
+        if fitted:
+            height = side.law.pdf(grid) * (grid if logged else 1)
+        else:
+            shares = np.histogram(
+                np.log(side.values) if logged else side.values, edges, density=True
+            )
+            height = np.pad(np.repeat(shares[0], 2), 1)
+        heights.append(height)
+        ax.plot(grid, height, color=colour, label=text(side.label))
+        _rug(ax, side, colour, 0.025 + 0.045 * number)
+    stress, strength = (side.constant for side in sides)
+    failing = (
+        grid <= stress if stress is not None else grid >= strength if strength is not None else None
+    )
+    overlap = np.minimum.reduce(heights)
+    ax.fill_between(
+        grid, overlap, where=failing, color="0.4", alpha=0.35, lw=0, label="interference"
+    )
+    top = max(height[np.isfinite(height)].max() for height in heights)
+    ax.set(xlabel=text(response), title=text(title), ylim=(-0.13 * top, 1.3 * top), yticks=[0])
+    ax.set(xscale="log" if logged else "linear", ylabel="density" + " of the log" * logged)
+    ax.legend(frameon=False, ncols=2, fontsize="small", loc="upper center")
+    return figure
+
+
+def plot_pairs(pairs: FloatArray, labels: Sequence[str], title: str, ax: Any) -> Any:
+    """Each pair, and the region in which the strength does not exceed the stress."""
+    figure, (ax,) = figure_and_axes(ax)
+    x, y = pairs[np.argsort(pairs[:, 1] - pairs[:, 0])[_thinned(len(pairs))]].T
+    pad = 0.05 * (np.ptp(pairs) or 1)
+    ends = [pairs.min() - pad, pairs.max() + pad]
+    ax.fill_between(ends, ends[0], ends, color="0.4", alpha=0.2, lw=0, label="failure region")
+    kinds = (
+        (x < y, "o", COLOURS[1], "survives"),
+        (x > y, "x", COLOURS[0], "fails"),
+        (x == y, "s", "k", "tie"),
+    )
+    for chosen, marker, colour, name in kinds:
+        if chosen.any():
+            ax.plot(x[chosen], y[chosen], marker, color=colour, mfc="none", label=name)
+    ax.set(xlim=ends, ylim=ends, xlabel=text(labels[0]), ylabel=text(labels[1]), title=text(title))
+    ax.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def plot_probabilities(
+    sides: Sequence[Side], response: str, logged: Sequence[bool], ax: Any
+) -> Any:
+    """A probability plot of each sampled side, on paper that makes its fit a straight line.
+
+    Two sides on one Axes, and a side without a fit, use normal paper.
+    """
+    drawn = [number for number, side in enumerate(sides) if side.values.size]
+    figure, axes = figure_and_axes(ax, len(drawn))
+    shared = len(axes) < len(drawn)
+    for panel, number in enumerate(drawn):
+        side, colour, ax = sides[number], COLOURS[number], axes[0 if shared else panel]
+        log_axis = all(logged) if shared else logged[number]
+        paper = special.ndtri if shared or side.law is None else _paper(side.law, log_axis)
+        at = np.flatnonzero(side.observed)
+        at = at[_thinned(len(at))]
+        ax.plot(
+            side.values[at],
+            paper(side.positions[at]),
+            "o",
+            color=colour,
+            mfc="none",
+            label=text(side.label),
+        )
+        chances = np.linspace(
+            min(side.positions[at[0]] / 2, 0.02), max((1 + side.positions[at[-1]]) / 2, 0.9), 200
+        )
+        if side.law is not None:
+            ax.plot(side.law.ppf(chances), paper(chances), color=colour, lw=1)
+        if not side.observed.all():
+            _rug(
+                ax,
+                side._replace(
+                    values=side.values[~side.observed], observed=side.observed[~side.observed]
+                ),
+                colour,
+                0.03,
+            )
+        _percent_ticks(ax, paper, chances[0], chances[-1])
+        ax.set(
+            xscale="log" if log_axis else "linear", xlabel=text(response), ylabel="percent below"
+        )
+        if log_axis:
+            _plain_log_labels(ax)
+        ax.grid(alpha=0.3)
+        ax.legend(frameon=False, fontsize="small", loc="upper left")
+    return figure
+
+
+def _paper(law: Any, logged: bool) -> Callable[[FloatArray], FloatArray]:
+    return (lambda chance: np.log(law.ppf(chance))) if logged else law.ppf
+
+
+def _percent_ticks(
+    ax: Any, paper: Callable[[FloatArray], FloatArray], low: float, high: float
+) -> None:
+    room, ticks = np.ptp(paper(np.array([low, high]))) / 16, dict[float, float]()
+    for percent in _PERCENTS[(100 * low <= _PERCENTS) & (100 * high >= _PERCENTS)]:
+        height = float(paper(percent / 100))
+        if all(abs(height - other) > room for other in ticks):
+            ticks[height] = percent
+    ax.set_yticks(list(ticks), [f"{percent:g}" for percent in ticks.values()])
+
+
+def _plain_log_labels(ax: Any) -> None:
+    """Within a decade or so, matplotlib's labels for a log axis run into each other."""
+    low, high = ax.get_xlim()
+    if high < 30 * low:
+        ticks = [
+            float(f"{tick:.{2 if high > 2 * low else 4}g}")
+            for tick in np.geomspace(low, high, 7)[1:-1]
+        ]
+        ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        ax.set_xticks([], minor=True)
+
+
+def plot_roc(sides: Sequence[Side], title: str, ax: Any) -> Any:
+    """The chance that the strength exceeds a level against the chance that the stress does."""
+    figure, (ax,) = figure_and_axes(ax)
+    stress, strength = sides
+    levels = np.unique(np.concatenate([side.values for side in sides]))
+    # Beyond a side's last survivor, its empirical distribution is unknown.
+    ends = [side.values[-1] for side in sides if side.values.size and side.cdf[-1] < 1]
+    levels = levels[levels <= min(ends, default=np.inf)]
+    levels = levels[_thinned(len(levels))]
+    constants = [side.constant for side in sides if side.constant is not None]
+    levels = np.union1d(levels, constants)
+    steps = np.append(
+        np.column_stack([np.nextafter(levels, -np.inf), levels]), [] if ends else np.inf
+    )
+    steps = np.append(-np.inf, steps)
+    ax.plot(stress.survival(steps), strength.survival(steps), color="k", label="empirical")
+    if stress.law is not None:
+        grid = np.union1d(_range(sides)[0], [-np.inf, np.inf, *np.nextafter(constants, -np.inf)])
+        ax.plot(stress.law.sf(grid), strength.law.sf(grid), color=COLOURS[1], label="fitted")
+    ax.plot([0, 1], [0, 1], ":", color="0.6")
+    ax.set(xlabel=f"share above a level, {text(stress.label)}", title=text(title))
+    ax.set(ylabel=f"share above it, {text(strength.label)}")
+    ax.legend(frameon=False, loc="lower right")
+    return figure

@@ -1,0 +1,99 @@
+"""Plots of intervals. R is drawn on the scale of its index, so that 0.999999 has room."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pxymodels._typing import FloatArray
+from pxymodels.graphics._axes import COLOURS, figure_and_axes, reliability_axis, text
+
+_STYLES = ("-", "--", "-.", ":")
+
+
+def _inside(indices: FloatArray, limits: tuple[float, float]) -> FloatArray:
+    """A limit of 0 or 1 is drawn just off the edge."""
+    span = limits[1] - limits[0]
+    return np.clip(indices, limits[0] - span / 100, limits[1] + span / 100)
+
+
+def plot_confidence_curves(
+    curves: Mapping[str, FloatArray], levels: FloatArray, alpha: float, title: str, ax: Any
+) -> Any:
+    """Each method's limits (2, levels) of the index against the confidence level."""
+    figure, (ax,) = figure_and_axes(ax)
+    limits = reliability_axis(ax.xaxis, np.concatenate([c.ravel() for c in curves.values()]))
+    heights = 100 * np.append(levels[::-1], levels)
+    for number, (name, (lower, upper)) in enumerate(curves.items()):
+        indices = _inside(np.append(lower[::-1], upper), limits)
+        ax.plot(indices, heights, _STYLES[number % len(_STYLES)], label=text(name))
+    ax.axhline(100 * (1 - alpha), color="0.5", lw=0.8)
+    ax.set(
+        xlim=limits, ylim=(0, 101), xlabel="R", ylabel="two-sided confidence, %", title=text(title)
+    )
+    ax.grid(alpha=0.3)
+    ax.legend(frameon=False, loc="lower left")
+    return figure
+
+
+def plot_band(
+    points: Sequence[Any], indices: FloatArray, continuous: bool, labels: Sequence[str], ax: Any
+) -> Any:
+    """The index (3, points), as estimate, lower and upper. `labels`: x, the band, the title."""
+    figure, (ax,) = figure_and_axes(ax)
+    limits = reliability_axis(ax.yaxis, indices.ravel())
+    estimate, lower, upper = _inside(indices, limits)
+    if continuous:
+        ax.plot(points, estimate, color=COLOURS[1], label="estimate")
+        ax.fill_between(
+            points, lower, upper, color=COLOURS[1], alpha=0.2, lw=0, label=text(labels[1])
+        )
+    else:
+        places = np.arange(len(points))
+        ax.plot(places, estimate, "o", color=COLOURS[1], label="estimate")
+        ax.vlines(places, lower, upper, color=COLOURS[1], label=text(labels[1]))
+        ax.set_xticks(places, [text(point) for point in points])
+        ax.set_xlim(-0.5, len(points) - 0.5)
+    ax.set(ylim=limits, xlabel=text(labels[0]), ylabel="R", title=text(labels[2]))
+    ax.grid(alpha=0.3)
+    ax.legend(frameon=False)
+    return figure
+
+
+def plot_coverage(study: pd.DataFrame, ax: Any = None) -> Any:
+    """Plot the two tail error rates of a coverage study, with 95% Monte Carlo error bars.
+
+    Parameters
+    ----------
+    study : DataFrame
+        From `simulate_coverage`, or several such tables joined by ``pandas.concat``.
+    ax : matplotlib Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Figure
+        The figure that holds the plot.
+    """
+    needed = {"too_high", "too_high_se", "too_low", "too_low_se", "nominal"}
+    if not isinstance(study, pd.DataFrame) or not needed <= set(study.columns):
+        raise ValueError("plot_coverage takes the DataFrame that simulate_coverage returns.")
+    figure, (ax,) = figure_and_axes(ax)
+    places = np.arange(len(study))
+    tails = (
+        ("too_high", "lower limit too high", "o", -0.12),
+        ("too_low", "upper limit too low", "s", 0.12),
+    )
+    for (column, label, marker, shift), colour in zip(tails, COLOURS, strict=True):
+        error = 196 * study[f"{column}_se"]
+        ax.errorbar(
+            100 * study[column], places + shift, xerr=error, fmt=marker, color=colour, label=label
+        )
+    ax.vlines(100 * study["nominal"], places - 0.5, places + 0.5, color="0.4", label="nominal")
+    names = [", ".join(map(str, key)) if isinstance(key, tuple) else key for key in study.index]
+    ax.set_yticks(places, [text(name) for name in names])
+    ax.set(xlabel="samples in which the interval misses R, %", ylim=(len(study) - 0.5, -0.5))
+    ax.set_xlim(left=0)
+    ax.legend(frameon=False, fontsize="small", ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return figure
