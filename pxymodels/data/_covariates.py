@@ -96,15 +96,15 @@ class Block:
             patsy.EvalEnvironment([self.namespace]),
         )[0]
 
-    def _with_group(self, table: pd.DataFrame, side: int | BoolArray) -> dict[str, Any]:
+    def _with_group(self, table: pd.DataFrame, side: int | BoolArray) -> pd.DataFrame:
         name, group_labels = self.group
         codes = np.broadcast_to(np.asarray(side, np.int8), len(table))
         group = pd.Series(pd.Categorical.from_codes(codes, list(group_labels)))
-        return {name: group, **{column: table[column] for column in table}}
+        return pd.DataFrame({name: group, **dict(table.items())}, copy=False)
 
     def _typical_table(self) -> pd.DataFrame:
-        assert self.typical is not None and self.levels is not None
-        table = pd.DataFrame(self.typical)
+        assert self.shares is not None and self.levels is not None
+        table = pd.DataFrame(self.typical, index=range(len(self.shares)))
         for name, levels in self.levels.items():
             table[name] = pd.Categorical.from_codes(table[name], pd.Index(levels, dtype=object))
         return table
@@ -151,11 +151,11 @@ class Block:
             data = self._with_group(table, side)
             built = patsy.build_design_matrices([self._info], data, NA_action=_KEEP_ALL)[0]
         columns = np.asarray(built)[:, self.baseline :]
-        bad = ~np.isfinite(columns).all(axis=0)
+        bad = ~(np.abs(columns) < 1e100).all(axis=0)
         if bad.any():
             raise ValueError(
-                f"The covariate {listing(np.array(self.names)[bad])} is not finite on some rows, "
-                "perhaps from the log of a value that is not positive. Correct or filter them."
+                f"The covariate {listing(np.array(self.names)[bad])} is huge or not finite, "
+                "perhaps from the log of a value that is not positive. Correct or filter such rows."
             )
         sides = np.broadcast_to(np.asarray(side, int), len(table))
         return np.hstack([columns * np.isin(sides, owner)[:, None] for owner in self.owners])
@@ -290,7 +290,8 @@ def build_design(
             {name: _fitted_values(variables[name][covered], name) for name in used},
             index=range(covered.sum()),
         )
-        block = block.learn(table)
+        with np.errstate(all="ignore"):
+            block = block.learn(table)
         part = np.zeros((len(is_strength), len(block.column_names())))
         part[covered] = matrix = block.matrix(table, is_strength[covered])
         _check_row_by_row(block, table, is_strength[covered], matrix)

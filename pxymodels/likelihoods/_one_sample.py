@@ -78,7 +78,7 @@ def _extreme_value_fit(
         part, rate = (e if len(rows) == size else e[rows]), np.exp(-tau)
         weights = part * rate[:, None]
         np.exp(weights, out=weights)
-        return np.log((dot(weights, part) / row_sums(weights) - mean[rows]) * rate)
+        return np.log(np.maximum(dot(weights, part) / row_sums(weights) - mean[rows], 0) * rate)
 
     if family.spread is None:
         tau = np.full(size, family.fixed_tau)

@@ -47,9 +47,7 @@ def estimate(
     likelihood = model._likelihood
     theta = likelihood.mle
     if np.isnan(theta).any():
-        raise ConvergenceError(
-            f"The likelihood has no maximum for these data. {model._no_maximum()}"
-        )
+        raise ConvergenceError(f"The fit found no maximum of the likelihood. {model._no_maximum()}")
     regular = model._regular()
     report = {} if optimizer is None else _run_optimizer(model, regular, **optimizer)
 

@@ -1,0 +1,137 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from scipy import integrate, special, stats
+
+import pxymodels as pxy
+from tests.catalogue import build, fitted, frame_for
+
+NAMES = [
+    "gumbel-lognormal",
+    "weibull-covariate",
+    "normal-constant",
+    "weibull-known",
+    "shifted-ranked",
+    "truncated-rayleigh",
+    "marshall-olkin",
+    "bivariate-normal",
+    "nonparametric",
+]
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def line(ax, label):
+    return next(drawn for drawn in ax.lines if drawn.get_label() == label).get_xydata().T
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_kind_of_model_draws_on_the_given_axes(name):
+    figure = Figure(dpi=30)
+    for ax, plot in zip(
+        figure.subplots(2, 2).flat, ["plot", "plot_fit", "plot_roc", "plot_confidence"], strict=True
+    ):
+        quick = {"methods": "percentile", "reps": 999} if plot == "plot_confidence" else {}
+        assert getattr(fitted(name), plot)(ax=ax, **quick) is figure and ax.lines
+    figure.draw_without_rendering()
+    assert not pyplot.get_fignums()
+
+
+def test_a_new_figure_is_returned_and_never_shown(monkeypatch):
+    monkeypatch.setattr(pyplot, "show", pytest.fail)
+    figure = fitted("weibull").plot_fit()
+    assert len(figure.axes) == 2
+    pyplot.close(figure)
+
+
+def test_densities_are_the_fitted_ones(ax):
+    fitted("weibull").plot(ax)
+    grid, density = line(ax, "strength: b")
+    assert_allclose(density, fitted("weibull").distributions.strength.pdf(grid))
+
+
+def test_a_censored_probability_plot_uses_kaplan_meier_on_weibull_paper():
+    life, failed = np.array([2, 3, 4, 5, 7, 8.0]), np.array([1, 0, 1, 1, 0, 1], bool)
+    results = pxy.StressStrength.from_samples(
+        life, life * 3, status=(failed, None), family="weibull"
+    ).fit()
+    axes = Figure().subplots(1, 2)
+    results.plot_fit(axes)
+    values, heights = line(axes[0], "stress")
+    steps = stats.ecdf(stats.CensoredData(life[failed], right=life[~failed])).cdf.evaluate
+    assert_allclose(
+        results.distributions.stress.cdf(np.exp(heights)), (steps(values) + steps(values - 0.1)) / 2
+    )
+    assert_allclose(line(axes[0], "censored, stress")[0], life[~failed])
+
+
+def test_the_areas_under_the_roc_curves_are_the_two_estimates(ax):
+    results = fitted("normal")
+    results.plot_roc(ax)
+    areas = [-integrate.trapezoid(*line(ax, label)[::-1]) for label in ("empirical", "fitted")]
+    assert_allclose(areas, [results.estimate_R("mann-whitney"), results.R], atol=1e-4)
+
+
+def test_the_confidence_curve_passes_through_each_interval(ax):
+    fitted("normal").plot_confidence(["auto", "wald"], link="logit", ax=ax)
+    for method, options in (("rstar", {}), ("wald", {"link": "logit"})):
+        indices, levels = line(ax, method)
+        expected = fitted("normal").conf_int_R(method=method, **options).reliability_index
+        assert_allclose(indices[np.isclose(levels, 95)], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("gap", [0.1, 6.7, 25])
+def test_the_axis_of_r_has_true_and_distinct_labels(ax, gap):
+    values = special.ndtri((np.arange(400) + 0.5) / 400)
+    pxy.StressStrength.from_samples(values, gap + values).fit().plot_confidence("wald", ax=ax)
+    labels = [label.get_text() for label in ax.get_xticklabels()]
+    tails = [float(text[4:]) if text.startswith("1 − ") else 1 - float(text) for text in labels]
+    assert 3 <= len(set(labels)) == len(labels) <= 7
+    assert_allclose(tails, special.ndtr(-ax.get_xticks()), rtol=1e-5)
+
+
+def test_r_against_a_covariate(ax):
+    frame = frame_for("normal").assign(lot=lambda f: np.where(f.unit % 2, "odd", "even"))
+    results = build("normal", frame, "life ~ group * (temp + lot)").fit()
+    results.plot_R("temp", at={"lot": "odd"}, points=3, ax=ax)
+    grid, indices = line(ax, "estimate")
+    assert_allclose(special.ndtr(indices), results.predict({"temp": grid, "lot": "odd"}))
+    lower = results.conf_int_R(at={"temp": grid[0], "lot": "odd"}).reliability_index[0]
+    assert np.isclose(ax.collections[0].get_paths()[0].vertices, [grid[0], lower]).all(axis=1).any()
+    ax.clear()
+    results.plot_R("lot", method="wald", ax=ax)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["even", "odd"]
+    with pytest.raises(ValueError, match="Did you mean 'temp'"):
+        results.plot_R("tmp")
+
+
+def test_a_coverage_study(ax):
+    table = pxy.simulate_coverage(
+        fitted("normal"), methods=["wald", "reiser-guttman"], samples=300, rng=0
+    )
+    assert pxy.plot_coverage(table, ax) is ax.figure
+    assert_allclose(ax.containers[0].lines[0].get_xdata().astype(float), 100 * table.too_high)
+
+
+def test_labels_are_not_read_as_mathematics(ax):
+    frame = frame_for("normal").replace({"a": r"$\broken{$", "b": "_hidden"})
+    build("normal", frame).fit().plot(ax).draw_without_rendering()
+    assert "strength: _hidden" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_matplotlib_is_optional(monkeypatch):
+    script = (
+        "import sys, pxymodels; sys.exit(any(m in sys.modules for m in ('matplotlib', 'tqdm')))"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        fitted("normal").plot()

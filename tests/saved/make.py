@@ -1,0 +1,49 @@
+"""Save a result of each model that has no fixture yet in the current format.
+
+    python -m tests.saved.make
+
+Fixtures are never rewritten: they stand for files that users hold.
+"""
+
+import json
+from pathlib import Path
+
+from pxymodels.models._saving import FORMAT
+from tests.catalogue import MODELS, build
+
+
+def digest(results):
+    """What a loaded result must reproduce."""
+    interval = results.conf_int_R()
+    return {
+        "names": list(results.params.index),
+        "params": list(results.params),
+        "bse": list(results.bse),
+        "headline": [results.R, results.bse_R, results.llf, results.nobs, results.tie_probability],
+        "interval": list(interval),
+        "method": interval.method,
+        "prediction": list(results.predict({"temp": [110, 130]})),
+        "notes": len(results.notes),
+    }
+
+
+def main():
+    folder = Path(__file__).parent / f"format-{FORMAT}"
+    folder.mkdir(exist_ok=True)
+    index = folder / "expected.json"
+    expected = json.loads(index.read_text()) if index.exists() else {}
+    fits = {name: build(name).fit() for name in MODELS}
+    fits["clustered"] = build("weibull-covariate").fit(
+        cov_type="cluster", cov_kwds={"groups": "unit"}
+    )
+    fits["without-data"] = build("weibull-covariate", formula="life ~ group * bs(temp, 3)").fit()
+    fits["without-data"].remove_data()
+    for name in fits.keys() - expected.keys():
+        fits[name].save(folder / f"{name}.pickle")
+        expected[name] = digest(fits[name])
+    rows = (f"{json.dumps(name)}: {json.dumps(expected[name])}" for name in sorted(expected))
+    index.write_text("{\n" + ",\n".join(rows) + "\n}\n")
+
+
+if __name__ == "__main__":
+    main()

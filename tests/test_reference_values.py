@@ -1,0 +1,50 @@
+"""Values from the papers, from R and from high-precision computation, each with its source.
+
+The files reference/synthetic_*.csv are simulated, and are not measurements.
+"""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import pxymodels as pxy
+
+FOLDER = Path(__file__).parent / "reference"
+CASES = json.loads((FOLDER / "values.json").read_text())
+
+
+def fit(case):
+    name = case["data"]
+    loader = getattr(pxy.datasets, f"load_{name}", lambda: pd.read_csv(FOLDER / f"{name}.csv"))
+    frame = loader().query(case["query"]) if case["query"] else loader()
+    return pxy.StressStrength.from_formula(case["formula"], frame, **case["options"]).fit(
+        **case["fit"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("case", "check"),
+    [pytest.param(c, k, id=f"{c['data']}: {k['expr']}") for c in CASES for k in c["checks"]],
+)
+def test_value(case, check):
+    names = {"res": case["data"] and fit(case), "pxy": pxy, "stats": stats}
+    assert_allclose(
+        eval(check["expr"], names), check["expect"], check["rtol"], err_msg=check["source"]
+    )
+
+
+def test_the_data_sets_are_whole_and_credited():
+    shapes = {
+        "motorettes": (20, 3),
+        "two_parts": (30, 3),
+        "class_b_insulation": (40, 3),
+        "insulating_fluid": (41, 2),
+    }
+    assert sorted(pxy.datasets.__all__) == sorted(f"load_{name}" for name in shapes)
+    for name, shape in shapes.items():
+        load = getattr(pxy.datasets, f"load_{name}")
+        assert load().shape == shape and ("Nelson" in load.__doc__ or "V. M. Ng" in load.__doc__)
