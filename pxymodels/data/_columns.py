@@ -33,6 +33,7 @@ _CAUSES = {
     r"(?i)n/?a|nan|null|none|#.*|[-–—?.]+": (
         "They look like marks for missing values: pass na_values= to read_csv."
     ),
+    r".*[０-９].*": "They have full-width digits: convert them with .str.normalize('NFKC').",
     r"−[\d.,]+": "They have a typographic minus sign: replace it with '-'.",
     r"[$€£]\s*[\d.,]+|[+-]?[\d.,]+\s*[^\d\s.,].*": (
         "They seem to carry units: remove these, and give every value in the same unit."

@@ -1,5 +1,6 @@
 """Finding columns in whatever the caller passed as data."""
 
+import unicodedata
 from collections.abc import Mapping, Sized
 from typing import Any
 
@@ -13,8 +14,8 @@ _SEPARATORS = {";": "';'", "\t": "'\\t'", ",": "','", "|": "'|'"}
 
 
 def tidy(text: str) -> str:
-    """Text without the spaces and byte-order marks around it."""
-    return text.replace("\ufeff", "").replace("\u200b", "").strip()
+    """Text without the spaces and byte-order marks around it, and with its accents composed."""
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", "").strip())
 
 
 class Frame:

@@ -36,7 +36,7 @@ def reliability_axis(axis: Any, indices: FloatArray) -> tuple[float, float]:
     low, high = (finite.min(), finite.max()) if finite.size else (-3.0, 3.0)
     pad = 0.06 * (high - low) or 0.5
     low, high = low - pad, high + pad
-    most = 6 if axis.axis_name == "x" else 9
+    most = 4.5 if axis.axis_name == "x" else 9
     # The roundest values of R that are dense enough: powers of ten in each tail, or finer.
     wanted = np.linspace(low, high, 400)
     tails = special.log_ndtr(-np.abs(wanted)) / np.log(10)

@@ -80,7 +80,7 @@ def plot_densities(sides: Sequence[Side], response: str, title: str, ax: Any) ->
     heights = []
     for number, (side, colour) in enumerate(zip(sides, COLOURS, strict=True)):
         if side.constant is not None:
-            ax.axvline(side.constant, color=colour, label=text(side.label))
+            ax.axvline(side.constant, ymax=0.8, color=colour, label=text(side.label))
             continue
         if fitted:
             height = side.law.pdf(grid) * (grid if logged else 1)

@@ -64,8 +64,8 @@ def power(
     Examples
     --------
     >>> import pxymodels as pxy
-    >>> round(pxy.power(0.999, (70, 70), requirement=0.99, samples=2000), 1)
-    0.9
+    >>> round(pxy.power(0.999, (34, 34), requirement=0.99, samples=2000), 1)
+    0.8
     """
     index = special.ndtri(check_fraction("requirement", requirement))
     scenario = _scenario(truth, sizes, options)
@@ -120,9 +120,8 @@ def demonstration_size(
     Examples
     --------
     >>> import pxymodels as pxy
-    >>> n_stress, n_strength = pxy.demonstration_size(0.999, requirement=0.9, samples=2000)
-    >>> 8 <= n_stress == n_strength <= 11
-    True
+    >>> pxy.demonstration_size(0.999, requirement=0.99, samples=2000)
+    (34, 34)
     """
     wanted, requirement = check_fraction("power", power), check_fraction("requirement", requirement)
     if not is_number(stress_share) or not 0 <= stress_share <= 1:

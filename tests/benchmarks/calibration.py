@@ -15,7 +15,7 @@ import pandas as pd
 
 import pxymodels as pxy
 from tests.benchmarks.designs import GROUPS
-from tests.benchmarks.report import machine, markdown
+from tests.benchmarks.report import machine, markdown, span
 
 
 def measure(cell, samples):
@@ -43,10 +43,6 @@ def measure(cell, samples):
         "target": cell.high is not None,
         "met": all(band is None or band[0] <= rate <= band[1] for band, rate in bands),
     }
-
-
-def span(rates):
-    return f"{100 * rates.min():.1f}–{100 * rates.max():.1f}" if len(rates) else ""
 
 
 def by_model(cells):

@@ -10,6 +10,11 @@ def markdown(table):
     return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
 
 
+def span(shares, digits=1):
+    """The range of some shares, in percent."""
+    return f"{100 * shares.min():.{digits}f}–{100 * shares.max():.{digits}f}" if len(shares) else ""
+
+
 def machine(*peers):
     packages = ["numpy", "scipy", "pandas", "statsmodels", *peers]
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in packages)

@@ -110,6 +110,12 @@ def test_a_model_keeps_its_own_copy_of_the_data():
     assert_allclose(model.fit().R, fitted("normal").R)
 
 
+def test_an_accent_is_the_same_however_it_is_encoded():
+    frame = relabelled("caf\u00e9", "the")
+    frame.loc[frame.group.eq("caf\u00e9").idxmax(), "group"] = "cafe\u0301"
+    assert_allclose(from_formula("life ~ group", frame).fit().R, fitted("normal").R)
+
+
 def test_case_variants_among_many_levels_are_pointed_out():
     frame = pd.concat([FRAME, pd.DataFrame({"life": [1.0, 2], "group": ["A", "c"]})])
     with pytest.warns(pxy.StressStrengthWarning, match="count as different levels: 'a', 'A'"):

@@ -92,6 +92,7 @@ def test_text_that_is_not_a_plain_number_is_explained(name):
         "1200+": "status=",
         "<5": "detection limit",
         "12 MPa": "units",
+        "１２．５": "full-width",
         "n/a": "na_values",
         "life": "header was read as data",
         np.inf: "infinite",

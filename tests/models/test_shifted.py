@@ -86,7 +86,7 @@ def test_the_fit_maximises_the_likelihood_of_all_observed_order_statistics(commo
     lowest = [min(map(min, values))] if common == "location" else list(map(min, values))
     bounds = [(None, low - 1e-9) for low in lowest] + [(None, None)] * (len(start) - len(lowest))
     search = optimize.minimize(
-        lambda p: -loglike(p), start, method="SLSQP", bounds=bounds, tol=1e-10
+        lambda p: -loglike(p), start, method="L-BFGS-B", bounds=bounds, tol=1e-13
     )
     assert results.llf - 1e-5 < -search.fun <= results.llf + 1e-9
 

@@ -1,0 +1,67 @@
+"""Every example in the README, the manual and the docstrings runs, and prints what it shows."""
+
+import doctest
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+import pxymodels as pxy
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_EXAMPLES = [name for name in pxy.__all__ if ">>>" in (getattr(pxy, name).__doc__ or "")]
+
+
+def blocks(text, language):
+    return "\n".join(re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
+
+
+def run_examples(text, name, scope):
+    examples = doctest.DocTestParser().get_doctest(text, scope, name, name, 0)
+    report = []
+    try:
+        outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(
+            examples, out=report.append
+        )
+    finally:
+        pyplot.close("all")
+    assert outcome.attempted and not outcome.failed, "".join(report)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if ">>>" in p.read_text("utf-8")], ids=lambda p: p.name
+)
+def test_pages(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    text, scope = page.read_text("utf-8"), {}
+    exec(blocks(text, "python"), scope)
+    run_examples(blocks(text, "pycon"), page.name, scope)
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_docstrings(name):
+    run_examples(getattr(pxy, name).__doc__, name, {})
+
+
+def test_the_quickstart(capsys):
+    runpy.run_path(str(ROOT / "docs/examples/quickstart.py"))
+    printed = capsys.readouterr().out
+    assert "R = P(life[240] < life[220])" in printed and "at least 90.5%" in printed
+
+
+def test_the_figures_in_the_manual_are_the_ones_that_the_script_draws(monkeypatch):
+    saved = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, path, **options: saved.append(path))
+    runpy.run_path(str(ROOT / "docs/examples/figures.py"))
+    pyplot.close("all")
+    assert len(saved) == 2 and all(path.is_file() for path in saved)
+
+
+def test_every_public_name_is_in_the_reference_and_every_page_in_the_readme():
+    reference, readme = (ROOT / "docs/api.md").read_text("utf-8"), PAGES[0].read_text("utf-8")
+    assert [name for name in pxy.__all__ if f"pxymodels.{name}" not in reference] == ["__version__"]
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == ["index.md"]
