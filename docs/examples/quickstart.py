@@ -1,4 +1,4 @@
-"""How likely is a motorette run at 220 °C to outlast one run at 240 °C?"""
+"""Bound the chance that a motorette run at 220 °C outlasts one run at 240 °C."""
 
 import math
 

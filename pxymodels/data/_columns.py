@@ -134,11 +134,21 @@ def sort_key(level: Any) -> tuple[Any, ...]:
 
 
 def has_own_order(column: pd.Series) -> bool:
-    """Whether the column is categorical with an order that somebody chose."""
+    """Whether the column is categorical, with an order that is not just that of untidy labels."""
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return False
     categories = list(column.dtype.categories)
-    return bool(column.dtype.ordered) or categories != sorted(categories, key=sort_key)
+    texts = [level for level in categories if isinstance(level, str)]
+    untidy = texts != [tidy(text) for text in texts] or has_case_variants(texts)
+    return (
+        bool(column.dtype.ordered) or not untidy or categories != sorted(categories, key=sort_key)
+    )
+
+
+def has_case_variants(levels: Any) -> bool:
+    """Whether two of the levels differ only in case."""
+    texts = [level for level in levels if isinstance(level, str)]
+    return len({text.casefold() for text in texts}) < len(texts)
 
 
 def labels(column: pd.Series, name: str, most: int | None = None) -> Labels:

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from pxymodels._errors import listing, suggestion
+from pxymodels._errors import listing, suggestion, warn
 from pxymodels._typing import BoolArray, FloatArray
-from pxymodels.data._columns import labels, numbers, plain_label
+from pxymodels.data._columns import has_case_variants, labels, numbers, plain_label
 from pxymodels.data._direction import find_level
 from pxymodels.data._formula import Term, names_in
 from pxymodels.data._frame import Frame
@@ -32,8 +32,13 @@ def _explained() -> Iterator[None]:
         with np.errstate(all="ignore"):
             yield
     except patsy.PatsyError as error:
+        reason = error.message
+        if "outside the outermost knots" in reason:
+            reason = (
+                "a spline cannot go beyond the fitted range. Give it lower_bound= and upper_bound=."
+            )
         factor = f" {error.origin.relevant_code()!r}" if error.origin else ""
-        raise ValueError(f"Cannot evaluate the covariate{factor}: {error.message}") from error
+        raise ValueError(f"Cannot evaluate the covariate{factor}: {reason}") from error
     except (NotImplementedError, TypeError) as error:
         raise ValueError(f"Cannot evaluate the covariates: {error}") from error
 
@@ -66,6 +71,7 @@ class Block:
     learnt : By factor, the state of its stateful transforms.
     levels : The levels of each categorical variable.
     typical : Each distinct combination of the discrete variables, with the others at their means.
+    names, term_names : Each column's own name, and its term's.
     shares : The share of the rows that each combination has.
     """
 
@@ -80,6 +86,7 @@ class Block:
     typical: dict[str, Any] | None = None
     shares: FloatArray | None = None
     names: tuple[str, ...] = ()
+    term_names: tuple[str, ...] = ()
     continuous: tuple[str, ...] = ()
 
     def _describe(self, table: pd.DataFrame) -> Any:
@@ -134,6 +141,9 @@ class Block:
             typical = {name: counts.index.get_level_values(name).to_numpy() for name in discrete}
             shares = counts.to_numpy() / len(table)
         typical.update({name: np.full(len(shares), table[name].mean()) for name in continuous})
+        terms = [
+            name for name, at in info.term_name_slices.items() for _ in range(at.start, at.stop)
+        ]
         names = tuple(info.column_names[self.baseline :])
         return replace(
             self,
@@ -142,6 +152,7 @@ class Block:
             typical=typical,
             shares=shares,
             names=names,
+            term_names=tuple(terms[self.baseline :]),
             continuous=continuous,
         )
 
@@ -196,10 +207,11 @@ class Block:
             table[name] = value.array.take(np.zeros(len(table), int))
         return np.tensordot(self.shares, self.both_sides(table), axes=1)
 
-    def column_names(self) -> list[str]:
-        """The name of each column of `matrix`."""
+    def column_names(self, of_terms: bool = False) -> list[str]:
+        """The name of each column of `matrix`, or of its term."""
         prefixes = {(0,): "stress:", (1,): "strength:", (0, 1): ""}
-        return [prefixes[owner] + name for owner in self.owners for name in self.names]
+        names = self.term_names if of_terms else self.names
+        return [prefixes[owner] + name for owner in self.owners for name in names]
 
 
 @dataclass(frozen=True)
@@ -213,6 +225,11 @@ class Covariates:
     def names(self) -> list[str]:
         """The names of the design's columns."""
         return [name for block in self.blocks for name in block.column_names()]
+
+    @property
+    def terms(self) -> list[str]:
+        """The name of each column's term."""
+        return [name for block in self.blocks for name in block.column_names(of_terms=True)]
 
     @property
     def variables(self) -> list[str]:
@@ -310,6 +327,11 @@ def _fitted_values(column: pd.Series, name: str) -> pd.Series:
     if column.dtype != "category":
         return column
     column = column.cat.remove_unused_categories()
+    if has_case_variants(column.cat.categories):
+        warn(
+            f"Levels of {name!r} differ only in case, and count as different levels: "
+            f"{listing(column.cat.categories, 12)}."
+        )
     if len(column.cat.categories) > 1000:
         raise ValueError(
             f"The covariate {name!r} has {len(column.cat.categories):,} levels, and at most 1,000 "

@@ -23,9 +23,17 @@ def present_levels(group: Labels, usable: BoolArray, name: str, keep_order: bool
     variants = [level for same in spellings.values() if len(same) > 1 for level in same]
     kept = [level if count else None for level, count in zip(group.levels, counts, strict=True)]
     if variants and len(spellings) == 2:
-        warn(f"Labels in {name!r} that differ only in case were merged: {listing(variants, 8)}.")
         usual = [None if level is None else spellings[_fold(level)][0] for level in kept]
-        return group.merged(usual, None if keep_order else lambda level: sort_key(_fold(level)))
+        # The usual spellings sort as the clean data would, if there is no doubt which they are.
+        tally = dict(zip(group.levels, counts, strict=True))
+        clear = all(tally[same[0]] > 2 * tally[same[1]] for same in spellings.values() if same[1:])
+        key = sort_key if clear else lambda level: sort_key(_fold(level))
+        merged = group.merged(usual, None if keep_order else key)
+        warn(
+            f"Labels in {name!r} that differ only in case were merged: {listing(variants, 8)}. "
+            f"The levels are {listing(merged.levels)}, in that order."
+        )
+        return merged
     if variants and len(spellings) > 2:
         warn(
             f"Labels in {name!r} differ only in case, and count as different levels: "
@@ -62,6 +70,14 @@ def require_level(wanted: Any, levels: list[Any], what: str, name: str) -> int:
     return code
 
 
+def reference_level(reference: Any, levels: list[Any], name: str) -> int:
+    """The level that Treatment(`reference`) means: one by its label, or else by its position."""
+    by_position = isinstance(reference, int) and -len(levels) <= reference < len(levels)
+    if by_position and find_level(reference, levels) is None:
+        return reference % len(levels)
+    return require_level(reference, levels, "The reference ", name)
+
+
 def role_by_name(levels: list[Any]) -> int | None:
     """Which of two levels is the stress, if their names say so."""
     folded = [_fold(level) for level in levels]
@@ -92,14 +108,11 @@ def choose_roles(
     if len(levels) > 2:
         raise ValueError(
             f"{name!r} has {len(levels)} levels: {listing(levels, 10)}. Name the two to compare "
-            "with stress= and strength=, or correct any label that is misspelt."
+            "with stress= and strength=, or correct any label that is misspelt. The group is "
+            "the formula's first term."
         )
     if first is None:
         first = role_by_name(levels) if second is None else 1 - second
     if first is None and reference is not None:
-        first = find_level(reference, levels)
-        if first is None and isinstance(reference, int) and -2 <= reference < 2:
-            first = reference % 2
-        if first is None:
-            first = require_level(reference, levels, "The reference ", name)
+        first = reference_level(reference, levels, name)
     return (1, 0) if first else (0, 1)

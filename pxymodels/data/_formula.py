@@ -2,6 +2,7 @@
 
 import ast
 import builtins
+import copy
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -145,7 +146,8 @@ class Environment:
                 elif outside is _MISSING or name == plain_column(code):
                     columns[name] = self.frame.column(name, pad)
                 else:
-                    others[name] = outside
+                    mutable = isinstance(outside, (list, dict, np.ndarray, pd.Series))
+                    others[name] = copy.deepcopy(outside) if mutable else outside
             for name in names.called:
                 others[name] = self._lookup(name)
                 if others[name] is _MISSING:

@@ -23,7 +23,10 @@ class Frame:
 
     def __init__(self, data: Any) -> None:
         self.index = data.index if isinstance(data, pd.DataFrame) else None
-        self._data = data
+        # A shallow copy, which the caller's later sorting or assignments leave as it is.
+        self._data: Any = dict(data) if isinstance(data, Mapping) else data
+        if isinstance(data, pd.DataFrame):
+            self._data = data.copy(deep=False)
         if isinstance(data, pd.DataFrame) or hasattr(data, "get_column"):
             self.names, self.length = list(data.columns), len(data)
         elif isinstance(data, Mapping):
@@ -64,6 +67,8 @@ class Frame:
         chosen = as_series(subset, "subset")
         if pd.api.types.infer_dtype(chosen, skipna=True) == "boolean":
             return np.flatnonzero(self.aligned(subset, "subset").astype("boolean").fillna(False))
+        if len(chosen) == self.length > 2 and chosen.isin([0, 1]).all():
+            raise ValueError("subset is all 0 and 1. To use it as a mask, convert it to bool.")
         index = pd.RangeIndex(self.length) if self.index is None else self.index
         absent = chosen[~chosen.isin(index)]
         if len(absent):

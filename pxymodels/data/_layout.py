@@ -109,7 +109,15 @@ class Layout:
             raise ValueError(
                 f"With wide data, {option}= names two columns, in the formula's order."
             )
-        return np.concatenate([read(source.column(name, option, True), name) for name in names])
+        if option == "order" and None in names:
+            raise ValueError("With wide data, order= needs a column of ranks for each side.")
+        parts = (
+            np.ones(source.length)
+            if name is None
+            else read(source.column(name, option, True), name)
+            for name in names
+        )
+        return np.concatenate(list(parts))
 
 
 def read_group(source: Source, code: str, values: Response) -> tuple[Labels, BoolArray, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pxymodels._errors import check_choice, listing
 from pxymodels._typing import BoolArray, FloatArray, IntArray
 from pxymodels.data import _columns
 from pxymodels.data._covariates import GROUP, Block, build_design
+from pxymodels.data._direction import reference_level, role_by_name
 from pxymodels.data._formula import Environment, Formula, Term, names_in, parse, plain_column
 from pxymodels.data._frame import Frame
 from pxymodels.data._layout import (
@@ -73,9 +75,14 @@ def read_sample(
     observed, censored = _censoring(layout, optional.get("status"), entries, is_strength, request)
     ranks = sizes = covariates = design = None
     if request.order is not None or request.sizes is not None:
-        given = optional["order"][entries] if optional else None
         ranks, sizes = full_samples(
-            layout, values, is_strength, given, request.sizes, request.order
+            layout,
+            values,
+            is_strength,
+            entries,
+            optional.get("order"),
+            request.sizes,
+            request.order,
         )
     kept = {name: column.take(rows) for name, column in variables.items()}
     if blocks:
@@ -115,15 +122,25 @@ def _plain_values(column: pd.Series) -> Any:
     return column.astype(object).where(column.notna(), None).to_numpy()
 
 
-def group_levels(formula: str, data: Any, subset: Any, namespace: Mapping[str, Any]) -> list[Any]:
-    """The levels of a long formula's group that have data, in order."""
+def level_pairs(
+    formula: str, data: Any, subset: Any, namespace: Mapping[str, Any], most: int
+) -> list[tuple[Any, Any]]:
+    """Every pair of a long formula's levels that have data, as (stress, strength)."""
     parsed = parse(formula)
     if len(parsed.responses) != 1 or not parsed.terms or len(parsed.terms[0]) != 1:
         raise ValueError(
             "The formula must be 'response ~ group', with the group as its first term."
         )
     source = Source(Environment(Frame(data), namespace), subset)
-    return read_group(source, parsed.terms[0][0], Response(source, parsed.responses[0]))[0].levels
+    group, _, reference = read_group(
+        source, parsed.terms[0][0], Response(source, parsed.responses[0])
+    )
+    levels = group.levels
+    if not 2 <= len(levels) <= most:
+        raise ValueError(f"The group must have from 2 to {most} levels, not {len(levels)}.")
+    if reference is not None:
+        levels.insert(0, levels.pop(reference_level(reference, levels, parsed.terms[0][0])))
+    return [(b, a) if role_by_name([a, b]) == 1 else (a, b) for a, b in combinations(levels, 2)]
 
 
 def _choose_layout(

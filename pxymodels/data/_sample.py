@@ -113,6 +113,8 @@ class Sample:
     covariates: Covariates | None = None
     #: The covariates' own values, by column.
     table: dict[str, Any] = field(default_factory=dict)
+    #: Each observation's label in the caller's frame, once that frame is gone.
+    index: Any = None
     #: The caller's frame, for looking up cluster labels. It is never saved.
     source: Any = field(default=None, repr=False, compare=False)
 
@@ -128,8 +130,13 @@ class Sample:
 
     def fitted_table(self) -> pd.DataFrame:
         """The covariates of each observation, under its label in the caller's frame."""
-        index = None if self.source is None else self.source.index
-        return pd.DataFrame(self.table, self.rows if index is None else index[self.rows])
+        return pd.DataFrame(self.table, pd.Index(self.row_labels()))
+
+    def row_labels(self) -> Any:
+        """Each observation's label in the caller's frame, or its position if it had no index."""
+        if self.source is None or self.source.index is None:
+            return self.rows if self.index is None else self.index
+        return self.source.index[self.rows]
 
     def side(self, side: int) -> Observations:
         """One side, as a batch of one sample."""

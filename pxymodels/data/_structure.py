@@ -48,14 +48,29 @@ def match_pairs(
     return entry[:, (entry >= 0).all(axis=0) & usable[entry].all(axis=0)].ravel()
 
 
+def _listed_sizes(layout: Layout, ranks: FloatArray) -> dict[int, int]:
+    """The size of each side that has a row for every rank from 1, with a value or a blank."""
+    listed = (np.sort(ranks[(layout.sides == side) & ~np.isnan(ranks)]) for side in (0, 1))
+    return {s: len(r) for s, r in enumerate(listed) if (r == np.arange(1, len(r) + 1)).all()}
+
+
 def full_samples(
-    layout: Layout, values: FloatArray, is_strength: BoolArray, ranks: Any, sizes: Any, name: Any
+    layout: Layout,
+    values: FloatArray,
+    is_strength: BoolArray,
+    entries: IntArray,
+    order: FloatArray | None,
+    sizes: Any,
+    name: Any,
 ) -> tuple[IntArray | None, tuple[int, int] | None]:
     """Each value's rank and the sizes of the full samples; None if no value is missing.
 
-    Without ranks, the values are the smallest of their sample.
+    `order` has a rank for every entry, kept or not. Without it, the values are the smallest of
+    their sample.
     """
-    given = _given_sizes(layout, sizes)
+    ranks = None if order is None else order[entries]
+    given = {} if order is None else _listed_sizes(layout, order)
+    given.update(_given_sizes(layout, sizes))
     checked, totals = np.zeros(len(values), np.int64), []
     for side, label in enumerate(layout.labels):
         at = np.flatnonzero(is_strength == side)
@@ -67,7 +82,7 @@ def full_samples(
             _check_ranks(ranks[at], values[at], name, label)
             checked[at] = ranks[at]
         highest = int(checked[at].max(initial=0))
-        if side not in given and highest > len(at):
+        if order is not None and side not in given:
             raise ValueError(
                 f"The ranks of {label!r} in {name!r} have gaps, so sizes= must give the size of "
                 f"its full sample, as in sizes={{{layout.levels[side]!r}: {highest}}}."

@@ -76,7 +76,7 @@ def interference(stress: Any, strength: Any) -> Interference:
     Raises
     ------
     ConvergenceError
-        If SciPy's own functions for a distribution are too coarse for that accuracy.
+        If that accuracy cannot be had, as when both have mass within rounding of one point.
 
     Examples
     --------
@@ -97,8 +97,8 @@ def interference(stress: Any, strength: Any) -> Interference:
         index = index_jet(*margins, tied, derivatives=False).value[0]
     if np.isnan(index):
         raise ConvergenceError(
-            f"P(stress < strength) cannot be computed accurately for {x} and {y}. SciPy's tail "
-            "functions for one of them lose their digits where the two overlap."
+            f"P(stress < strength) cannot be computed accurately for {x} and {y}. They "
+            "overlap on a scale finer than floating-point numbers, or SciPy's functions, resolve."
         )
     return Interference(float(index))
 
@@ -131,14 +131,15 @@ def _integrate(x: Known, y: Known) -> float:
     log_failure = _log_exceeds(x, y)
     if log_failure < np.log(0.9):
         return -special.ndtri_exp(log_failure)
-    return special.ndtri_exp(_log_exceeds(y, x))
+    log_success = _log_exceeds(y, x)
+    return special.ndtri_exp(log_success) if log_success < np.log(0.6) else np.nan
 
 
 def _log_exceeds(a: Known, b: Known) -> float:
     """Log P(a > b), as the mean over each variable of the other's tail; NaN unless they agree.
 
-    The two integrals use SciPy's functions in opposite roles, so a tail that it computes as
-    1 - cdf, or mass that it cannot resolve, shows as a difference.
+    The two integrals use the distributions in opposite roles, so mass that floating-point
+    numbers cannot resolve shows as a difference.
     """
     if a.constant or b.constant:
         variable, constant, sign = (b, a, -1) if a.constant else (a, b, 1)

@@ -1,6 +1,7 @@
 """A side whose distribution is given: a frozen SciPy distribution or a number."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import special, stats
 
 from pxymodels._errors import is_number
 from pxymodels._typing import FloatArray
+from pxymodels.distributions._tails import Tail
 
 # The largest normal score whose tail is a normal floating-point number.
 _LARGEST_SCORE = 37.5
@@ -32,6 +34,7 @@ class Known:
             if not np.isfinite(given):
                 raise ValueError(f"{name} must be finite, not {given}.")
             return cls(None, (), float(given), 0.0)
+        given = given() if isinstance(given, stats.rv_histogram) else given
         standard = getattr(given, "dist", None)
         if not isinstance(standard, stats.rv_continuous):
             raise ValueError(
@@ -66,8 +69,11 @@ class Known:
         """Log probability beyond `loc` + e: above it for sign +1, below it for -1."""
         if self.constant:
             return np.where(sign * e < 0, 0.0, -np.inf)
-        tail = self.standard.logsf if sign > 0 else self.standard.logcdf
-        return tail(e / self.scale, *self.shapes)
+        return self._tails[sign].log_probability(e / self.scale)
+
+    @cached_property
+    def _tails(self) -> dict[int, Tail]:
+        return {sign: Tail(self.standard, self.shapes, sign) for sign in (-1, 1)}
 
     def score_of_zero(self) -> float:
         """The normal score of the value 0."""
@@ -80,34 +86,8 @@ class Known:
         scores, position = np.unique(z.clip(-_LARGEST_SCORE, _LARGEST_SCORE), return_inverse=True)
         e = np.empty(len(scores))
         for sign, part in ((-1, scores < 0), (1, scores >= 0)):
-            e[part] = self._tail_quantile(special.log_ndtr(-np.abs(scores[part])), sign)
+            e[part] = self.scale * self._tails[sign].quantile(np.abs(scores[part]))
         return e[position].reshape(z.shape)
-
-    def _tail_quantile(self, log_tail: FloatArray, sign: int) -> FloatArray:
-        inverse = self.standard.isf if sign > 0 else self.standard.ppf
-        try:
-            e = self.scale * inverse(np.exp(log_tail), *self.shapes)
-        except (OverflowError, RuntimeError, ValueError):
-            e = np.full_like(log_tail, np.nan)
-        # Many of SciPy's inverses go through 1 - p, and are wrong far out.
-        wrong = ~(np.abs(self.log_tail(e, sign) - log_tail) < 1e-10)
-        if wrong.any():
-            e[wrong] = self._bisect(log_tail[wrong], sign)
-        return e
-
-    def _bisect(self, log_tail: FloatArray, sign: int) -> FloatArray:
-        """Bisect over the floating-point numbers themselves, which takes 64 steps at any size."""
-
-        def value(rank: Any) -> FloatArray:
-            return sign * np.sign(rank) * np.abs(rank).view(float)
-
-        largest = np.full(len(log_tail), 1e300).view(np.int64)
-        inner, outer = -largest, largest
-        for _ in range(64):
-            middle = (inner >> 1) + (outer >> 1) + (inner & outer & 1)
-            beyond = self.log_tail(value(middle), sign) > log_tail
-            inner, outer = np.where(beyond, middle, inner), np.where(beyond, outer, middle)
-        return value(outer)
 
     def __str__(self) -> str:
         if self.constant:

@@ -11,10 +11,15 @@ from pxymodels.numerics._probability import score_of_log_tail
 from pxymodels.numerics._quadrature import normal_expectation
 
 
+def shifted_log_odds(gap: FloatArray, scale_x: FloatArray, scale_y: FloatArray) -> FloatArray:
+    """The logit of R, for many values quickly. `shifted_index` gives the formula."""
+    own, other = np.where(gap < 0, scale_y, scale_x), np.where(gap < 0, scale_x, scale_y)
+    distance = np.abs(gap) / own
+    return np.where(gap < 0, -1, 1) * (distance + np.log(other / own - np.expm1(-distance)))
+
+
 @np.errstate(all="ignore")
-def shifted_index(
-    gap: FloatArray, tau_x: FloatArray, tau_y: FloatArray, derivatives: bool = True
-) -> Jet:
+def shifted_index(gap: FloatArray, tau_x: FloatArray, tau_y: FloatArray) -> Jet:
     """The index in (strength's threshold less stress's, stress's log scale, strength's log scale).
 
     The side with the lower threshold is the larger with probability
@@ -24,8 +29,6 @@ def shifted_index(
     rate = np.exp(-np.where(gap < 0, tau_y, tau_x))
     distance, log_odds = np.abs(gap) * rate, sign * (tau_x - tau_y)
     value = special.log_expit(log_odds) - distance
-    if not derivatives:
-        return Jet.bare(-sign * special.ndtri_exp(value))
     rest = special.expit(-log_odds)
     bend, zero = rest * (1 - rest), np.zeros_like(rest)
     gradient = np.stack([-sign * rate, rest + distance, -rest], axis=1)

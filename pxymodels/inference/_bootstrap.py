@@ -25,8 +25,8 @@ from pxymodels.inference._resampling import (
 class Bootstrap(Ranked):
     """Each kind is a table of the index, one value for each replicate, read at adjusted levels.
 
-    A replicate without an estimate is left out. One whose standard error is zero has an infinite
-    t and is kept. Both count as degenerate.
+    A replicate is degenerate if it has no estimate, or under bootstrap-t a standard error of zero.
+    It is kept at its limit if it has one, and is otherwise left out.
     """
 
     failure = (
@@ -56,7 +56,7 @@ class Bootstrap(Ranked):
             sample = in_standard_order(likelihood.take(np.array([row])))
             parts = []
             for chunk in bootstrap_samples(sample, self.reps, resample, streams, batch):
-                values, odd = chunk.estimate, np.isnan(chunk.estimate)
+                values, odd = chunk.limiting_estimate, np.isnan(chunk.estimate)
                 if kind == "bootstrap-t":
                     values, odd = _studentised(sample, chunk, scale)
                 self.degenerate[row] += np.count_nonzero(odd)
@@ -76,8 +76,8 @@ class Bootstrap(Ranked):
         if self.degenerate[0]:
             notes.append(
                 f"{self.degenerate[0]:,} of {self.reps:,} bootstrap replicates were degenerate: "
-                f"{self.reps - len(table):,} had no value and were left out, and the others had "
-                "a standard error of zero."
+                f"{self.reps - len(table):,} were left out, which can bias the limits, and the "
+                "others are kept at 0, 1 or an infinite t."
             )
         if ((limits < table[0]) | (limits > table[-1])).any():
             notes.append("A limit lies beyond every replicate, so it is 0 or 1. Increase reps.")
@@ -88,10 +88,9 @@ def _studentised(sample: Likelihood, chunk: Likelihood, link: Link) -> tuple[Flo
     """The limits estimate - t* error, on the link's scale, and which replicates are degenerate."""
     estimate = sample.estimate
     error = sample.standard_error * link.slope(estimate)
-    errors = np.where(
-        chunk.standard_error == 0, 0, chunk.standard_error * link.slope(chunk.estimate)
-    )
-    t = link.distance(chunk.estimate, estimate) / errors
+    values = chunk.limiting_estimate
+    errors = np.where(np.isinf(values), 0, chunk.standard_error * link.slope(values))
+    t = link.distance(values, estimate) / errors
     return link.shifted(estimate, -t * np.where(error > 0, error, np.nan)), ~np.isfinite(t)
 
 

@@ -9,7 +9,12 @@ from scipy import special
 
 from pxymodels._typing import FloatArray, IntArray
 from pxymodels.distributions._gamma import log_gamma_quantile
-from pxymodels.distributions._shifted import OrderStatistic, difference_log_tail, shifted_index
+from pxymodels.distributions._shifted import (
+    OrderStatistic,
+    difference_log_tail,
+    shifted_index,
+    shifted_log_odds,
+)
 from pxymodels.inference._pivot import Pivot
 from pxymodels.inference._quasi_random import normal_points
 from pxymodels.inference._ranked import Ranked
@@ -121,10 +126,9 @@ def unrestricted_pivot(sides: tuple[Spacings, Spacings], estimate: FloatArray) -
     """The generalised pivot of the index, when nothing is shared."""
     tables = []
     for row in range(len(estimate)):
-        gap, scale_x, scale_y = generalised_pivots(*sides, row)
-        table = shifted_index(gap, np.log(scale_x), np.log(scale_y), derivatives=False).value
+        table = shifted_log_odds(*generalised_pivots(*sides, row))
         tables.append(table if np.isfinite(table).all() else np.empty(0))
-    return Ranked(tables, estimate)
+    return Ranked(tables, estimate, link="logit")
 
 
 def ratio_deviance(log_ratio: FloatArray, m: float, n: float) -> FloatArray:

@@ -131,6 +131,11 @@ class Likelihood(ABC):
         with np.errstate(all="ignore"):
             return self.index(self.mle)
 
+    @property
+    def limiting_estimate(self) -> FloatArray:
+        """The estimate, or the infinity that it tends to where the likelihood has no maximum."""
+        return self.estimate
+
     @cached_property
     def standard_error(self) -> FloatArray:
         """The index's standard error, from the observed information."""

@@ -47,6 +47,12 @@ class Pivot(ABC):
         start = np.clip(self.centre[rows] - level * self.spread[rows], -self.reach, self.reach)
         return decreasing_root(excess, start, self.spread[rows], reach=self.reach)
 
+    def exceeds(
+        self, index: FloatArray, level: float, side: IntArray, rows: IntArray
+    ) -> FloatArray:
+        """Whether side * deviate is above `level`, as 1, 0 or NaN. It may be cheaper to find."""
+        return np.heaviside(side * self.deviate(index, side, rows) - level, 0)
+
     def statistic(self, index: FloatArray, deviate: FloatArray) -> FloatArray:
         """What a test reports."""
         return deviate
@@ -82,6 +88,11 @@ class Envelope(Pivot):
     def limit(self, level: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
         return side * self._least([side * m.limit(level, side, rows) for m in self.members])
 
+    def exceeds(
+        self, index: FloatArray, level: float, side: IntArray, rows: IntArray
+    ) -> FloatArray:
+        return self._least([m.exceeds(index, level, side, rows) for m in self.members])
+
 
 class Method(NamedTuple):
     """How to build a pivot from a likelihood, and the options that the builder takes."""
@@ -108,17 +119,21 @@ def confidence_limits(pivot: Pivot, alpha: float, alternative: str) -> FloatArra
 
 
 @np.errstate(all="ignore")
-def evidence(pivot: Pivot, index: float | FloatArray, alternative: str) -> FloatArray:
-    """For each side asked about, the normal score of one less its p-value: (sides, B)."""
+def rejections(pivot: Pivot, index: float, alpha: float, alternative: str) -> FloatArray:
+    """Whether `index` is beyond each limit asked about, as 1, 0 or NaN: (sides, B)."""
     side, rows = _tasks(pivot, alternative)
-    at = np.broadcast_to(index, len(pivot.centre))[rows].astype(float)
-    return (side * pivot.deviate(at, side, rows)).reshape(-1, len(pivot.centre))
+    level = -special.ndtri(alpha / len(SIDES[alternative]))
+    return pivot.exceeds(np.full(len(rows), index), level, side, rows).reshape(
+        -1, len(pivot.centre)
+    )
 
 
 @np.errstate(all="ignore")
 def significance(pivot: Pivot, index: float, alternative: str) -> tuple[FloatArray, FloatArray]:
     """The statistics and the p-values."""
-    scores = evidence(pivot, index, alternative)
+    side, rows = _tasks(pivot, alternative)
+    scores = side * pivot.deviate(np.full(len(rows), index), side, rows)
+    scores = scores.reshape(-1, len(pivot.centre))
     strongest = scores.max(axis=0)
     side = np.array(SIDES[alternative])[scores.argmax(axis=0)]
     deviate = side * strongest

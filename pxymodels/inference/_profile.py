@@ -1,7 +1,6 @@
-"""The signed root r of the likelihood ratio for R, and its third-order form r*."""
+"""The signed root r of the likelihood ratio for R."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -9,8 +8,7 @@ from scipy import special
 from pxymodels._typing import BoolArray, FloatArray, IntArray
 from pxymodels.inference._likelihood import RegularLikelihood
 from pxymodels.inference._pivot import Method, Pivot, ProbabilityPivot
-from pxymodels.numerics._jet import outer, times
-from pxymodels.numerics._newton import Maximum, along_constraint
+from pxymodels.numerics._newton import Maximum
 from pxymodels.numerics._roots import decreasing_root
 
 # A second constrained maximum needs one side's variance to double, which costs a normal sample
@@ -18,10 +16,14 @@ from pxymodels.numerics._roots import decreasing_root
 _RIVAL_DEVIANCE = 0.15
 # The longest stage on the way to a constrained maximum, in arcsinh(index).
 _STAGE = 0.8
-# Within this many standard errors of the estimate, the adjustment in r* is interpolated.
-_CENTRAL = 0.1
-# The least share of its curvature at the estimate that the constrained likelihood is given.
-_LEAST_CURVATURE = 0.1
+
+
+def once_each(
+    function: Callable[[FloatArray, IntArray], FloatArray], index: FloatArray, rows: IntArray
+) -> FloatArray:
+    """Both sides of a test ask the same question, so answer each distinct one once."""
+    distinct, position = np.unique(np.array([index, rows]), axis=1, return_inverse=True)
+    return function(distinct[0], distinct[1].astype(int))[position.ravel()]
 
 
 class SignedRoot(Pivot):
@@ -34,15 +36,18 @@ class SignedRoot(Pivot):
         self.centre, self.spread = likelihood.estimate, likelihood.standard_error
 
     def deviate(self, index: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
-        # Both sides of a test ask the same question.
-        distinct, position = np.unique(np.array([index, rows]), axis=1, return_inverse=True)
-        index, rows = distinct[0], distinct[1].astype(int)
+        return once_each(lambda at, samples: self._evaluate(at, samples)[0], index, rows)
+
+    def _evaluate(self, index: FloatArray, rows: IntArray) -> tuple[FloatArray, Maximum]:
         fit = self._fit(index, rows)
         deviate = self._deviate(fit, index, rows)
         self._try_rivals(fit, deviate, index, rows)
-        return deviate[position.ravel()]
+        return deviate, fit
 
     def limit(self, level: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
+        return self._crossing(level, rows)[0]
+
+    def _crossing(self, level: FloatArray, rows: IntArray) -> tuple[FloatArray, Maximum]:
         # Follow the maximum that starts at the estimate. Where a rival wins at the limit so found,
         # search again, and look for rivals at every step.
         first = self.centre[rows] - level * self.spread[rows]
@@ -54,8 +59,11 @@ class SignedRoot(Pivot):
         if again.size:
             first = np.where(lost, estimates[0], index)[again]
             theta = np.where(lost[:, None], estimates[1], fit.theta)[again]
-            index[again] = self._search(first, level[again], rows[again], (first, theta), True)[0]
-        return index
+            index[again], found = self._search(
+                first, level[again], rows[again], (first, theta), True
+            )
+            fit.put(again, found, np.arange(len(again)))
+        return index, fit
 
     def _search(
         self,
@@ -158,83 +166,6 @@ class SignedRoot(Pivot):
         return np.where(index <= low, np.inf, np.where(index >= high, -np.inf, root))
 
 
-class ModifiedRoot(SignedRoot):
-    """r* = r + log(q / r) / r, with q as in Fraser, Reid and Wu (1999)."""
-
-    def __init__(self, likelihood: RegularLikelihood) -> None:
-        super().__init__(likelihood)
-        with np.errstate(all="ignore"):
-            self.phi, jacobian = likelihood.canonical(likelihood.mle)
-            self.unit = likelihood.unit(likelihood.mle)
-            scaling = outer(self.unit, self.unit)
-            self.observed = likelihood.observed_information(likelihood.mle) * scaling
-            self.log_constant = (
-                np.linalg.slogdet(self.observed)[1] / 2 - np.linalg.slogdet(jacobian * scaling)[1]
-            )
-
-    def _deviate(self, fit: Maximum, index: FloatArray, rows: IntArray) -> FloatArray:
-        root = super()._deviate(fit, index, rows)
-        adjustment = self._adjustment(fit, root, rows)
-        offset = (index - self.centre[rows]) / (_CENTRAL * self.spread[rows])
-        central = np.flatnonzero(np.abs(offset) < 1)
-        if central.size:
-            # log(q / r) / r is smooth through r = 0, but is computed there as 0 / 0.
-            twice = np.tile(rows[central], 2)
-            step = np.repeat([-_CENTRAL, _CENTRAL], len(central)) * self.spread[twice]
-            ends = self.centre[twice] + step
-            there = self._fit(ends, twice)
-            roots = super()._deviate(there, ends, twice)
-            below, above = self._adjustment(there, roots, twice).reshape(2, -1)
-            adjustment[central] = below + (above - below) * (offset[central] + 1) / 2
-        return np.where(np.isinf(root), root, root + adjustment)
-
-    def _adjustment(self, fit: Maximum, root: FloatArray, rows: IntArray) -> FloatArray:
-        phi, jacobian = self.likelihood.canonical(fit.theta, rows)
-        jacobian = jacobian * outer(self.unit[rows], fit.unit)
-        departure = (self.phi[rows] - phi) * self.unit[rows]
-        # The Jacobian, with its column across the constraint replaced by the departure.
-        matrix = jacobian + outer(departure - times(jacobian, fit.normal), fit.normal)
-        log_q = np.linalg.slogdet(matrix)[1] + self.log_constant[rows]
-        log_q -= self._log_curvature(fit, rows) / 2
-        return (log_q - np.log(np.abs(root))) / root
-
-    def _log_curvature(self, fit: Maximum, rows: IntArray) -> FloatArray:
-        """Log determinant of the nuisance information, kept away from zero.
-
-        Where one constrained maximum splits into two, that information vanishes and r* has a
-        pole, towards a narrower interval. A floor removes the pole and changes nothing else.
-        """
-        values = np.linalg.eigvalsh(np.nan_to_num(fit.curvature))
-        # In these units the expected information has no eigenvalue above 4.
-        if (values > 4 * _LEAST_CURVATURE).all():
-            return np.log(values).sum(axis=1)
-        values, log_expected = self._against_expected(fit.curvature, fit, rows)
-        floor = _LEAST_CURVATURE * self._curvature_at_estimate[rows]
-        return log_expected + np.log(np.maximum(values, floor[:, None])).sum(axis=1)
-
-    def _against_expected(
-        self, curvature: FloatArray, at: Maximum, rows: IntArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """Eigenvalues of `curvature` relative to the expected one, and the latter's log det."""
-        expected = self.likelihood.information(at.theta, rows) * outer(at.unit, at.unit)
-        expected = along_constraint(expected, at.normal)
-        bad = ~np.isfinite((expected + curvature).sum(axis=(1, 2)))[:, None, None]
-        identity = np.eye(curvature.shape[-1])
-        values, vectors = np.linalg.eigh(np.where(bad, identity, expected))
-        whiten = vectors / np.sqrt(np.maximum(values, 1e-100))[:, None, :]
-        relative = whiten.swapaxes(1, 2) @ np.where(bad, identity, curvature) @ whiten
-        log_expected = np.where(bad[:, 0, 0], np.nan, np.log(values).sum(axis=1))
-        return np.linalg.eigvalsh(relative), log_expected
-
-    @cached_property
-    def _curvature_at_estimate(self) -> FloatArray:
-        theta = self.likelihood.mle
-        at = Maximum(theta, self.likelihood.peak, self.unit, np.zeros_like(theta), self.observed)
-        return np.minimum(
-            self._against_expected(self.observed, at, np.arange(len(theta)))[0][:, 0], 1
-        )
-
-
 class ClosedRoot(ProbabilityPivot):
     """The signed root for a model that supplies its own `deviance(index, rows)`."""
 
@@ -253,4 +184,3 @@ class ClosedRoot(ProbabilityPivot):
 
 
 PROFILE = Method(SignedRoot)
-RSTAR = Method(ModifiedRoot)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from pxymodels._typing import FloatArray, IntArray
+from pxymodels.inference._links import get_link
 from pxymodels.inference._pivot import Pivot
 from pxymodels.numerics._probability import normal_score
 
@@ -14,7 +15,7 @@ class Ranked(Pivot):
     """The k-th smallest of n values is the limit at level k / (n + 1), with lines between.
 
     Levels are adjusted by Efron's `bias` and `acceleration`. The test inverts exactly the same
-    curve. An empty table is a failure.
+    curve. An empty table is a failure. The tables hold R on the scale of `link`.
     """
 
     def __init__(
@@ -23,7 +24,9 @@ class Ranked(Pivot):
         centre: FloatArray,
         bias: FloatArray | float = 0.0,
         acceleration: FloatArray | float = 0.0,
+        link: str = "probit",
     ) -> None:
+        self.link = get_link(link)
         self.tables, self.centre = [np.sort(table) for table in tables], centre
         self.bias = np.broadcast_to(bias, centre.shape)
         self.acceleration = np.broadcast_to(acceleration, centre.shape)
@@ -33,7 +36,7 @@ class Ranked(Pivot):
         return self.tables[row] if side > 0 else -self.tables[row][::-1]
 
     def deviate(self, index: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
-        tasks = zip(rows, side, index, strict=True)
+        tasks = zip(rows, side, self.link.value(index), strict=True)
         share = np.array([_share_below(self._oriented(r, s), s * x) for r, s, x in tasks])
         bias, acceleration = side * self.bias[rows], side * self.acceleration[rows]
         u = normal_score(share, 1 - share) - bias
@@ -47,7 +50,8 @@ class Ranked(Pivot):
         stretch = 1 - acceleration * w
         share = special.ndtr(bias + np.where(stretch <= 0, np.sign(w) * np.inf, w / stretch))
         tasks = zip(rows, side, share, strict=True)
-        return np.array([s * _quantile(self._oriented(r, s), p) for r, s, p in tasks])
+        limits = [s * _quantile(self._oriented(r, s), p) for r, s, p in tasks]
+        return self.link.inverse(np.array(limits))
 
 
 def _share_below(table: FloatArray, value: float) -> float:

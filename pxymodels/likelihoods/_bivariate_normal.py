@@ -12,8 +12,9 @@ from pxymodels.data._sample import Observations
 from pxymodels.distributions._families import FAMILIES
 from pxymodels.distributions._known import Known
 from pxymodels.inference._likelihood import Data, Likelihood, Streams
-from pxymodels.likelihoods._location_scale import LocationScale, Structure
+from pxymodels.likelihoods._location_scale import LocationScale
 from pxymodels.likelihoods._one_sample import mean_and_sd
+from pxymodels.likelihoods._structure import Structure
 from pxymodels.numerics._jet import Jet, outer
 
 _AGAINST_ZERO = Structure((FAMILIES["normal"],), 1, (1,), Known.of(0.0, "zero"), 0)

@@ -7,10 +7,7 @@ import numpy as np
 
 from pxymodels._typing import ALL, FloatArray, IntArray, Rows
 from pxymodels.data._sample import Observations
-from pxymodels.distributions._families import Family
-from pxymodels.distributions._known import Known
 from pxymodels.distributions._laws import NORMAL, Terms
-from pxymodels.distributions._overlap import Margin, index_jet
 from pxymodels.inference._likelihood import Data, RegularLikelihood, Rival, Streams
 from pxymodels.inference._normal import TwoSamples
 from pxymodels.likelihoods._censoring import censor_alike
@@ -20,64 +17,9 @@ from pxymodels.likelihoods._one_sample import (
     simulate_normal_summary,
     summarise_two,
 )
+from pxymodels.likelihoods._starts import starts
+from pxymodels.likelihoods._structure import Structure, fitted
 from pxymodels.numerics._jet import Jet, dot, only_finite
-
-
-@dataclass(frozen=True)
-class Structure:
-    """How the parameters, p coefficients and then the free taus, make the sampled sides.
-
-    `spreads` gives the position among the parameters of each side's tau, or None if it is fixed.
-    """
-
-    families: tuple[Family, ...]
-    p: int
-    spreads: tuple[int | None, ...]
-    known: Known | None = None
-    known_side: int | None = None
-
-    @cached_property
-    def k(self) -> int:
-        """The number of parameters."""
-        return self.p + len(set(self.spreads) - {None})
-
-    @cached_property
-    def common(self) -> bool:
-        """Whether the two sides share a free tau."""
-        return len(self.spreads) == 2 and self.spreads[0] == self.spreads[1] is not None
-
-    def tau(self, theta: FloatArray, side: int) -> FloatArray:
-        """One side's tau."""
-        at = self.spreads[side]
-        return np.full(len(theta), self.families[side].fixed_tau) if at is None else theta[:, at]
-
-    def index_at(
-        self,
-        locations: FloatArray,
-        origins: FloatArray,
-        theta: FloatArray,
-        derivatives: bool = True,
-    ) -> Jet:
-        """The index at `origins` + `locations` (B, sides), in each side's location and tau."""
-        sides: list[Margin | Known] = [
-            Margin(family, origins[s], locations[:, s], self.tau(theta, s))
-            for s, family in enumerate(self.families)
-        ]
-        if self.known is not None:
-            sides.insert(self.known_side or 0, self.known)
-        first, last = self.families[0], self.families[-1]
-        tied = self.common or (self.spreads == (None, None) and first.fixed_tau == last.fixed_tau)
-        return index_jet(sides[0], sides[1], tied, derivatives)
-
-    def jacobian(self, point: FloatArray) -> FloatArray:
-        """The derivative of both sides' locations and taus, at design rows (..., sides, p)."""
-        matrix = np.zeros((*point.shape[:-2], 4, self.k))
-        for s, spread in enumerate(self.spreads):
-            row = 2 * (s + (self.known_side == 0))
-            matrix[..., row, : self.p] = point[..., s, :]
-            if spread is not None:
-                matrix[..., row + 1, spread] = 1
-        return matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +38,9 @@ class LocationScale(RegularLikelihood):
     def at(self, point: FloatArray) -> "LocationScale":
         """The same likelihood, with R at other design rows."""
         moved = replace(self, point=point)
-        vars(moved)["mle"] = self.mle
+        vars(moved).update(
+            {name: vars(self)[name] for name in {"mle", "_maxima"} & set(vars(self))}
+        )
         return moved
 
     def _offset(self, side: int) -> FloatArray:
@@ -139,10 +83,7 @@ class LocationScale(RegularLikelihood):
     def _location(self, theta: FloatArray, side: int, data: Observations) -> FloatArray:
         if data.design is None:
             return theta[:, side, None]
-        coefficients = theta[:, : self.structure.p]
-        if data.design.ndim == 2:
-            return coefficients @ data.design.T
-        return (data.design @ coefficients[:, :, None])[:, :, 0]
+        return fitted(data.design, theta[:, : self.structure.p])
 
     def _terms(self, theta: FloatArray, side: int, data: Observations) -> Terms:
         law = self.structure.families[side].law
@@ -258,12 +199,22 @@ class LocationScale(RegularLikelihood):
         return (floor, np.inf) if self.structure.known_side == 0 else (-np.inf, -floor)
 
     def rivals(self, rows: IntArray) -> list[Rival]:
-        """Either side's spread may take up most of the change, so hold each in turn."""
-        spreads = [at for at in set(self.structure.spreads) if at is not None]
-        free = 1 - np.eye(self.structure.k)[sorted(spreads) if len(spreads) == 2 else []]
-        return [
-            Rival(self.estimate[rows], self.mle[rows], np.tile(f, (len(rows), 1))) for f in free
+        """Either side's spread may take up most of the change, so hold each in turn.
+
+        With covariates, the lesser maxima of the free likelihood are starts too.
+        """
+        spreads = sorted(at for at in set(self.structure.spreads) if at is not None)
+        if len(spreads) < 2:
+            return []
+        theta = self.mle[rows]
+        free = np.ones_like(theta)
+        rivals = [
+            Rival(self.estimate[rows], theta, free - np.eye(theta.shape[1])[at]) for at in spreads
         ]
+        for lesser in () if self.data[0].design is None else self._maxima[1:, rows]:
+            if not np.isnan(lesser).all():
+                rivals.append(Rival(self.index(lesser), lesser, free))
+        return rivals
 
     @cached_property
     def counts(self) -> FloatArray:
@@ -289,10 +240,31 @@ class LocationScale(RegularLikelihood):
         direct = self._direct_estimate()
         if direct is not None:
             return direct
-        fit = self.climb(self._start(), np.arange(len(self)))
+        return self._maxima[0]
+
+    @cached_property
+    def _maxima(self) -> FloatArray:
+        """The maximum from each start (starts, B, k), highest first; NaN for a repeat or none."""
+        theta = np.array(starts(self.structure, self._reduced))
+        count, size, k = theta.shape
+        fit = self.climb(theta.reshape(-1, k), np.tile(np.arange(size), count))
         # Newton's method also comes to rest on a ridge that rises for ever.
         flat = np.linalg.eigvalsh(np.nan_to_num(fit.curvature))[:, 0] < 1e-8
-        return np.where(flat[:, None], np.nan, fit.theta)
+        values = np.where(flat, -np.inf, fit.value).reshape(count, size)
+        order = np.argsort(-values, axis=0, kind="stable")
+        values = np.take_along_axis(values, order, axis=0)
+        theta = np.take_along_axis(fit.theta.reshape(theta.shape), order[..., None], axis=0)
+        new = np.isfinite(values) & (np.diff(values, axis=0, prepend=np.inf) < -1e-6)
+        return np.where(new[..., None], theta, np.nan)
+
+    @property
+    def limiting_estimate(self) -> FloatArray:
+        # A side without a failure is as large as can be.
+        pull = np.zeros(len(self))
+        for side, sign in zip(self.data, (-1, 1)[self.structure.known_side == 0 :], strict=False):
+            if side.observed is not None:
+                pull += sign * ~side.observed.any(axis=1)
+        return np.where(pull == 0, self.estimate, np.copysign(np.inf, pull))
 
     def _direct_estimate(self) -> FloatArray | None:
         """The estimates, where each side has a closed form or a search in one dimension."""
@@ -306,35 +278,8 @@ class LocationScale(RegularLikelihood):
                 return None
             theta[:, s] = fit[0]
             taus.append(fit[1])
-        self._set_taus(theta, taus)
+        structure.set_taus(theta, taus, [side.count for side in self.data])
         return only_finite(theta)
-
-    def _set_taus(self, theta: FloatArray, taus: list[FloatArray]) -> None:
-        if self.structure.common:
-            sizes = [side.count for side in self.data]
-            pooled = np.average(np.exp(2 * np.array(taus)), axis=0, weights=sizes)
-            taus = [np.log(pooled) / 2] * 2
-        for at, tau in zip(self.structure.spreads, taus, strict=True):
-            if at is not None:
-                theta[:, at] = tau
-
-    def _start(self) -> FloatArray:
-        """Moment estimates that ignore the censoring. Covariates start at the rough fit."""
-        theta, taus = np.zeros((len(self), self.structure.k)), []
-        for s, (side, family) in enumerate(
-            zip(self._reduced, self.structure.families, strict=True)
-        ):
-            mean = side.values.mean(axis=1)
-            # An outlier must not start so many deviations out that an exponential overflows.
-            farthest = np.abs(side.values - mean[:, None]).max(axis=1)
-            sd = np.maximum(side.values.std(axis=1), farthest / 8)
-            location, tau = family.law.moment_estimate(mean, sd)
-            location = np.where(sd > 0, location, mean)
-            taus.append(np.where(sd > 0, tau, -np.inf))
-            if side.design is None:
-                theta[:, s] = location
-        self._set_taus(theta, taus)
-        return theta
 
     def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
         sides = []

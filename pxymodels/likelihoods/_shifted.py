@@ -10,10 +10,11 @@ from scipy import special
 from pxymodels._typing import ALL, BoolArray, FloatArray, IntArray, Rows
 from pxymodels.data._sample import Observations
 from pxymodels.distributions._laws import Terms
-from pxymodels.distributions._shifted import OrderStatistic, shifted_index
+from pxymodels.distributions._shifted import OrderStatistic, shifted_index, shifted_log_odds
 from pxymodels.inference._exponential import Spacings
 from pxymodels.inference._likelihood import Data, Likelihood, Streams
 from pxymodels.numerics._jet import Jet, only_finite
+from pxymodels.numerics._probability import score_of_log_odds
 from pxymodels.numerics._roots import decreasing_root
 
 #: The position among the parameters of each side's threshold, and of each side's log scale.
@@ -157,7 +158,8 @@ class ShiftedExponential(Likelihood):
         return theta[:, m2] - theta[:, m1], theta[:, t1], theta[:, t2]
 
     def index(self, theta: FloatArray) -> FloatArray:
-        return shifted_index(*self._gap_and_taus(theta), derivatives=False).value
+        gap, tau_x, tau_y = self._gap_and_taus(theta)
+        return score_of_log_odds(shifted_log_odds(gap, np.exp(tau_x), np.exp(tau_y)))
 
     def index_jet(self, theta: FloatArray) -> Jet:
         return shifted_index(*self._gap_and_taus(theta)).through(self._chain())

@@ -8,7 +8,8 @@ from scipy import stats
 from pxymodels._typing import FloatArray
 from pxymodels.inference._binomial import PAIRED_EXACT
 from pxymodels.inference._pivot import Method
-from pxymodels.inference._profile import ModifiedRoot, SignedRoot
+from pxymodels.inference._profile import SignedRoot
+from pxymodels.inference._rstar import ModifiedRoot
 from pxymodels.inference._wald import WALD
 from pxymodels.likelihoods._bivariate_normal import BivariateNormal
 from pxymodels.models._base import StressStrength

@@ -8,7 +8,8 @@ from scipy import stats
 
 from pxymodels._typing import FloatArray
 from pxymodels.inference._pivot import Method
-from pxymodels.inference._profile import PROFILE, RSTAR
+from pxymodels.inference._profile import PROFILE
+from pxymodels.inference._rstar import RSTAR
 from pxymodels.inference._wald import WALD
 from pxymodels.likelihoods._common_cv import CommonCv
 from pxymodels.models._base import StressStrength

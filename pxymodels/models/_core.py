@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel
@@ -63,6 +63,12 @@ class ModelCore(GenericLikelihoodModel):
 
     def initialize(self) -> None:
         """Do nothing: the data layer has already checked the design's rank."""
+
+    def _not_available(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: no parameter can be held fixed, and `hessian` has no factor form."""
+        raise NotImplementedError(self._not_available.__doc__)
+
+    expandparams = reduceparams = hessian_factor = _not_available
 
     def _design(self) -> FloatArray | None:
         sample = self._sample

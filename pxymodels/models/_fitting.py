@@ -61,6 +61,11 @@ def estimate(
                 f"cov_type={cov_type!r} needs a likelihood that is smooth in every parameter, and "
                 "this family has a threshold. Use the default, or family='exponential'."
             )
+        if likelihood.standard_error[0] == 0:
+            raise ValueError(
+                f"The estimate's standard error is zero, so cov_type={cov_type!r} gives no "
+                "interval. Fit without it: the default method has one."
+            )
         if cov_type == "cluster":
             cov_kwds["groups"] = _cluster_codes(model._data, cov_kwds.get("groups"))
         covariance = _sandwich(model._working_contributions(theta[0])[1], observed, cov_kwds)
@@ -84,9 +89,19 @@ def estimate(
         error=error,
         regular=regular,
         cov_type=cov_type,
-        cov_kwds={**cov_kwds, "description": _DESCRIPTIONS[cov_type]},
+        cov_kwds={**cov_kwds, "description": _describe(cov_type, cov_kwds)},
         optimizer=report,
     )
+
+
+def _describe(cov_type: str, cov_kwds: dict[str, Any]) -> str:
+    text = _DESCRIPTIONS[cov_type]
+    if cov_type == "cluster":
+        text += f" There are {cov_kwds['groups'].max() + 1:,} clusters."
+    if cov_type in SANDWICHES:
+        units = "clusters" if cov_type == "cluster" else "values"
+        text += f" The interval for R is Wald's, which is too narrow unless the {units} are many."
+    return text
 
 
 def _sandwich(scores: FloatArray, bread: FloatArray, cov_kwds: dict[str, Any]) -> FloatArray:
@@ -128,8 +143,14 @@ def _cluster_codes(sample: Sample, groups: Any) -> IntArray:
     if len(codes) > units and (codes[:units] != codes[units:]).any():
         raise ValueError("The two rows of a pair must have the same cluster label.")
     codes = np.unique(codes[:units], return_inverse=True)[1]
-    if codes.max() == 0:
-        raise ValueError("A cluster covariance needs at least two clusters.")
+    sides = sample.is_strength[:units]
+    for side in np.unique(sides):
+        if np.ptp(codes[sides == side]) == 0:
+            raise ValueError(
+                f"All of {sample.description.variables[int(side)]} is in one cluster, so its "
+                "variance would come out as zero. Each side needs at least two clusters, and many "
+                "more for a sound interval."
+            )
     return codes
 
 

@@ -14,9 +14,11 @@ from pxymodels.distributions._laws import NORMAL
 from pxymodels.inference._exponential import BetaMixture
 from pxymodels.inference._normal import NoncentralT
 from pxymodels.inference._pivot import Method, Pivot
-from pxymodels.inference._profile import PROFILE, RSTAR
+from pxymodels.inference._profile import PROFILE
+from pxymodels.inference._rstar import CENSORED_RSTAR, RSTAR
 from pxymodels.inference._wald import WALD
-from pxymodels.likelihoods._location_scale import LocationScale, Structure
+from pxymodels.likelihoods._location_scale import LocationScale
+from pxymodels.likelihoods._structure import Structure
 from pxymodels.models._base import StressStrength
 from pxymodels.models._chart import Chart
 from pxymodels.models._core import RestrictionTest, has_spread
@@ -188,7 +190,7 @@ class LocationScaleModel(StressStrength):
             exact = Method(_ratio_of_totals)
         rstar: dict[str, Method | str] = {"rstar": RSTAR}
         if self._incomplete:
-            rstar = {"rstar-censored": RSTAR, "rstar": "rstar-censored"}
+            rstar = {"rstar-censored": CENSORED_RSTAR, "rstar": "rstar-censored"}
         special_cases = normal_methods(about.counts, plain and first.law is NORMAL)
         return {"exact": exact, **rstar, "profile": PROFILE, "wald": WALD, **special_cases}
 
@@ -252,8 +254,8 @@ class LocationScaleModel(StressStrength):
             )
         if self._incomplete:
             notes.append(
-                "rstar-censored is r* with the adjustment for type II censoring, which holds to "
-                "second order under other kinds."
+                "rstar-censored takes the wider limits of r* as adjusted for type II censoring, "
+                "and of the profile likelihood."
             )
         return notes
 

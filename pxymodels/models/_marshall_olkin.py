@@ -104,6 +104,6 @@ class MarshallOlkinModel(StressStrength):
             zero = " and ".join(np.array(self.data.xnames)[~estimates.regular])
             notes.append(
                 f"The maximum is on the boundary, with {zero} at 0. Standard errors hold it there, "
-                "so they are too small; the default interval does not use them."
+                "so they are too small, and so is a Wald interval."
             )
         return notes

@@ -67,7 +67,10 @@ load.__module__, load.__qualname__ = "pxymodels", "_load"
 
 def _encode(value: Any) -> Any:
     if isinstance(value, Sample):
-        value = replace(value, source=None)
+        labels = np.asarray(value.row_labels())
+        value = replace(
+            value, source=None, index=None if np.array_equal(labels, value.rows) else labels
+        )
     elif isinstance(value, Block):
         value = replace(value, namespace=_portable(value.namespace))
     if type(value) in _TAGS:
@@ -126,7 +129,7 @@ def _decode(value: Any) -> Any:
     if tag == "array":
         if isinstance(parts["data"], bytes):
             return np.frombuffer(parts["data"], parts["dtype"]).reshape(parts["shape"]).copy()
-        return np.array(parts["data"], object).reshape(parts["shape"])
+        return np.fromiter(parts["data"], object).reshape(parts["shape"])
     if tag == "import":
         try:
             module = importlib.import_module(parts["module"])

@@ -241,10 +241,7 @@ class CheckingResults(ReliabilityResults):
             interval = self.conf_int_R(
                 alpha, method=method, alternative=alternative, at=point, **options
             )
-            estimate = self.model._index_at(self._estimates, sample.covariates.at(point)[None])[0][
-                0
-            ]
-            rows.append([estimate, *interval.reliability_index])
+            rows.append([self._index_at(point), *interval.reliability_index])
         band = f"{100 * (1 - alpha):g}% interval ({interval.method})"
         labels = covariate, band, sample.description.event
         return _inference.plot_band(grid, np.array(rows).T, continuous, labels, ax)

@@ -62,9 +62,9 @@ class Procedure:
         """Refuse a failure, pass on a caveat, and count the degenerate replicates."""
         if np.isnan(values).any():
             default = self._model._method_name("auto")
-            other = f"Use {default!r}, the default." if default != self.name else (
-                "compare_intervals() shows which methods have one."
-            )  # fmt: skip
+            other = f"Use {default!r}."
+            if default == self.name:
+                other = "compare_intervals() shows which methods have one."
             raise ConvergenceError(
                 f"The method {self.name!r} is degenerate here and has no answer: "
                 f"{self.pivot.failure}. {other}"
@@ -77,7 +77,8 @@ class Procedure:
     def interval(self, alpha: float, alternative: str) -> ConfidenceInterval:
         """The confidence limits."""
         limits = confidence_limits(self.pivot, alpha, alternative)[:, 0]
-        if limits[0] > limits[1] or np.isposinf(limits[0]) or np.isneginf(limits[1]):
+        certain = np.isposinf(limits[0]) or np.isneginf(limits[1])
+        if limits[0] > limits[1] or (certain and alpha < 0.5):
             limits[:] = np.nan
         asked = limits[[(1 - side) // 2 for side in SIDES[alternative]]]
         degenerate = self._checked(limits, asked)

@@ -102,13 +102,17 @@ class ParameterResults(GenericLikelihoodModelResults):
         Parameters
         ----------
         *args, **kwargs
-            As in statsmodels: `r_matrix`, `column`, `scale`, `cov_p` and `other`.
+            As in statsmodels: `r_matrix`, `column`, `scale`, `cov_p` and `other`. On its own,
+            `column` may hold names.
 
         Returns
         -------
         DataFrame or ndarray
             Labelled when no argument is given.
         """
+        if np.asarray(kwargs.get("column", 0)).dtype.kind in "OU":
+            names = kwargs.pop("column")
+            return self.cov_params(*args, **kwargs).loc[names, names]
         covariance = self._arrays.cov_params(*args, **kwargs)
         return covariance if args or kwargs else self._labelled(covariance)
 
@@ -207,6 +211,35 @@ class ParameterResults(GenericLikelihoodModelResults):
         return self._arrays.wald_test(
             (matrix, constants), covariance, invcov, use_f, df_constraints, scalar is not False
         )
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool | None = True,
+    ) -> Any:
+        """Test each term of the formula, and each other regular parameter, against zero.
+
+        Parameters
+        ----------
+        skip_single, extra_constraints, combine_terms, scalar
+            As in statsmodels.
+
+        Returns
+        -------
+        WaldTestResults
+            Its ``table`` has a row for each term.
+        """
+        covariates, terms = self.model._sample.covariates, self.params.index.to_numpy().copy()
+        if covariates is not None:
+            terms[: len(covariates.names)] = covariates.terms
+        terms, rows = terms[self._estimates.regular], np.eye(len(terms))[self._estimates.regular]
+        tests = [(term, rows[terms == term]) for term in dict.fromkeys(terms)]
+        tests = [test for test in tests if len(test[1]) > skip_single]
+        for text in combine_terms or ():
+            tests.append((text, rows[[text in term for term in terms]]))
+        return super().wald_test_terms(True, [*tests, *(extra_constraints or ())], None, scalar)
 
     def _inverse(self, matrix: FloatArray) -> FloatArray:
         inverted = inverse(matrix)

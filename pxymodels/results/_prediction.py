@@ -33,7 +33,8 @@ class Prediction:
     def __init__(self, model: Any, estimates: Estimates, new: Any) -> None:
         self._model, self._estimates = model, estimates
         covariates = model._sample.covariates
-        frame = Frame(model._data.fitted_table() if new is None else _as_table(new))
+        variables = [] if covariates is None else covariates.variables
+        frame = Frame(model._data.fitted_table() if new is None else _as_table(new, variables))
         rows = np.zeros((frame.length, 2, 1)) if covariates is None else covariates.rows(frame)
         self._labels = pd.RangeIndex(len(rows)) if frame.index is None else frame.index
         self._filled = ~np.isnan(rows).any(axis=(1, 2))
@@ -108,10 +109,10 @@ class Prediction:
         return table.assign(method=name)
 
 
-def _as_table(new: Any) -> Any:
+def _as_table(new: Any, variables: list[str]) -> Any:
     """New covariates as columns: one row may come as a Series or as a dict of single values."""
     if isinstance(new, pd.Series):
-        return new.to_frame() if new.index.dtype.kind in "iu" else new.to_frame().T
+        return new.to_frame() if new.name in variables else new.to_frame().T
     if isinstance(new, dict):
         length = max((len(value) for value in new.values() if np.ndim(value)), default=1)
         return {name: value if np.ndim(value) else [value] * length for name, value in new.items()}

@@ -84,6 +84,12 @@ class ReliabilityResults(ParameterResults):
             raise ValueError("at= picks a point of the covariates, and this model has none.")
         return None if at is None else covariates.at(at)
 
+    def _index_at(self, at: Any) -> float:
+        point = self._point(at)
+        if point is None:
+            return self.reliability_index
+        return float(self.model._index_at(self._estimates, point[None])[0][0])
+
     def _procedure(self, method: str, at: Any, options: dict[str, Any]) -> Procedure:
         name = resolve_method(self.model, self._estimates, method, options)
         return Procedure(self.model, self._estimates, name, self._point(at), options)
@@ -127,6 +133,8 @@ class ReliabilityResults(ParameterResults):
             If the method has no answer for these data.
         """
         key = check_fraction("alpha", alpha), check_alternative(alternative)
+        if alpha > 0.5 and key[1] != "two-sided":
+            warn(f"alpha={alpha} asks for a bound with only {1 - alpha:.0%} confidence.")
         if method not in ("auto", self._default) or at is not None or options:
             return self._procedure(method, at, options).interval(*key)
         if key not in self._intervals:

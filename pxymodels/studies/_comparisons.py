@@ -1,21 +1,34 @@
 """The same data under several families, and every pair of levels under one."""
 
 from collections.abc import Sequence
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from statsmodels.stats.multitest import multipletests, multitest_alias
 
 from pxymodels._errors import check_choice, check_fraction
 from pxymodels.data._formula import callers_names
-from pxymodels.data._reader import group_levels
+from pxymodels.data._reader import level_pairs
 from pxymodels.distributions._families import FAMILIES
 from pxymodels.models._base import StressStrength
 from pxymodels.models._specification import checked_families
 
 _MOST_LEVELS = 100
+_FIT_OPTIONS = ("cov_type", "cov_kwds")
+_INTERVAL_OPTIONS = ("at", "link", "reps", "rng", "resample", "batch", "exact")
+
+
+def _split(options: dict[str, Any]) -> list[dict[str, Any]]:
+    """Take the keywords of `fit` and those of `conf_int_R` out of `options`."""
+    kinds = _FIT_OPTIONS, _INTERVAL_OPTIONS
+    return [{name: options.pop(name) for name in kind if name in options} for kind in kinds]
+
+
+def _notes(fit: Any, asking: dict[str, Any], *irrelevant: str) -> str:
+    skipped = [*irrelevant, *["R is at the means"] * ("at" in asking)]
+    return " ".join(note for note in fit.notes if not any(text in note for text in skipped))
 
 
 def compare_families(
@@ -35,7 +48,7 @@ def compare_families(
     Parameters
     ----------
     formula, data, eval_env, **options
-        As in `StressStrength.from_formula`.
+        As in `StressStrength.from_formula`; also ``cov_type=``, ``cov_kwds=`` and ``at=``.
     families : sequence, optional
         Names of families, or (stress, strength) pairs. By default, the nine location-scale and
         gamma families and the nonparametric model.
@@ -61,6 +74,7 @@ def compare_families(
         or (families is not None and not len(families))
     ):
         raise ValueError("Give the families to compare as a list: families=['normal', 'weibull'].")
+    fitting, asking = _split(options)
     rows, errors = {}, []
     for family in [*FAMILIES, "nonparametric"] if families is None else families:
         label = ", ".join(dict.fromkeys(checked_families(family)))
@@ -68,17 +82,25 @@ def compare_families(
         try:
             fit = StressStrength.from_formula(
                 formula, data, family=family, eval_env=environment, **options
-            ).fit()
-            row.update(aic=fit.aic, R=fit.R, failure_probability=fit.failure_probability)
-            bound = fit.conf_int_R(alpha, alternative="larger")
+            ).fit(**fitting)
+            index = fit._index_at(asking.get("at"))
+            row.update(aic=fit.aic, R=special.ndtr(index), failure_probability=special.ndtr(-index))
+            row["values"] = fit.model.endog.size
+            bound = fit.conf_int_R(alpha, alternative="larger", **asking)
             row.update(lower=bound.lower, failure_upper=bound.failure[1], method=bound.method)
-            row["note"] = " ".join(fit.notes)
+            row["note"] = _notes(fit, asking)
         except ValueError as error:
             errors.append(error)
             row["note"] = str(error)
         rows[label] = row
     if not any("R" in row for row in rows.values()):
         raise errors[0]
+    most = max(row.get("values", 0) for row in rows.values())
+    for row in rows.values():
+        if row.get("values", most) < most:
+            row.update(
+                aic=np.nan, note=f"Its AIC is for fewer values, so is left out. {row['note']}"
+            )
     columns = ["aic", "delta_aic", "R", "lower", "failure_probability", "failure_upper"]
     table = pd.DataFrame(
         list(rows.values()), pd.Index(rows, name="family"), [*columns, "method", "note"]
@@ -97,14 +119,16 @@ def pairwise_R(
     eval_env: Any = 0,
     **options: Any,
 ) -> pd.DataFrame:
-    """R for every pair of levels of the group, with the earlier level as the stress.
+    """R for every pair of levels of the group.
 
-    Each pair is fitted on its own rows.
+    Each pair is fitted on its own rows. The earlier level is the stress, unless a name or a
+    ``Treatment`` reference says otherwise.
 
     Parameters
     ----------
     formula, data, eval_env, **options
-        As in `StressStrength.from_formula`, without ``stress=`` and ``strength=``.
+        As in `StressStrength.from_formula`, without ``stress=`` and ``strength=``; also
+        ``cov_type=``, ``cov_kwds=``, ``at=`` and the method's own options.
     alpha : float
         The error rate for the whole table.
     method : str
@@ -126,10 +150,10 @@ def pairwise_R(
         raise ValueError(
             "pairwise_R compares every pair of levels, so it takes no stress= or strength=."
         )
-    levels = group_levels(formula, data, options.get("subset"), environment.namespace)
-    if not 2 <= len(levels) <= _MOST_LEVELS:
-        raise ValueError(f"The group must have from 2 to {_MOST_LEVELS} levels, not {len(levels)}.")
-    pairs, rows, errors = list(combinations(levels, 2)), [], []
+    pairs = level_pairs(formula, data, options.get("subset"), environment.namespace, _MOST_LEVELS)
+    levels = {level for pair in pairs for level in pair}
+    fitting, asking = _split(options)
+    rows, errors = [], []
     for stress, strength in pairs:
         row = {"stress": stress, "strength": strength, "method": "", "note": ""}
         own = dict(options)
@@ -140,12 +164,12 @@ def pairwise_R(
         try:
             fit = StressStrength.from_formula(
                 formula, data, stress=stress, strength=strength, eval_env=environment, **own
-            ).fit()
-            row["R"] = fit.R
-            interval = fit.conf_int_R(alpha / len(pairs), method=method)
+            ).fit(**fitting)
+            row["R"] = special.ndtr(fit._index_at(asking.get("at")))
+            interval = fit.conf_int_R(alpha / len(pairs), method=method, **asking)
             row.update(lower=interval.lower, upper=interval.upper, method=interval.method)
-            row["pvalue"] = fit.test_R(0.5, method=method).pvalue
-            row["note"] = " ".join(note for note in fit.notes if "of other levels" not in note)
+            row["pvalue"] = fit.test_R(0.5, method=method, **asking).pvalue
+            row["note"] = _notes(fit, asking, "of other levels")
         except ValueError as error:
             errors.append(error)
             row["note"] = str(error)

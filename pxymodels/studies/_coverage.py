@@ -11,7 +11,7 @@ from scipy import special
 from pxymodels._errors import check_choice, check_fraction, check_options
 from pxymodels._typing import FloatArray
 from pxymodels.inference._likelihood import Likelihood, make_streams
-from pxymodels.inference._pivot import SIDES, Pivot, confidence_limits, evidence
+from pxymodels.inference._pivot import SIDES, Pivot, confidence_limits, rejections
 from pxymodels.inference._resampling import check_reps
 from pxymodels.inference._wald import Wald
 from pxymodels.results._methods import check_alternative
@@ -164,10 +164,8 @@ def _tally(
                 total[1] += (upper < scenario.index)[answered].sum()
                 total[2] += (special.ndtr(upper) - special.ndtr(lower))[answered].sum()
             else:
-                scores = evidence(pivot, scenario.index, alternative)
-                answered = ~np.isnan(scores).any(axis=0)
-                total[sides] += (scores > -special.ndtri(alpha / len(sides)))[:, answered].sum(
-                    axis=1
-                )
+                missed = rejections(pivot, scenario.index, alpha, alternative)
+                answered = ~np.isnan(missed).any(axis=0)
+                total[sides] += missed[:, answered].sum(axis=1)
             total[3] += (~answered).sum()
     return totals

@@ -13,7 +13,9 @@ from pxymodels._typing import FloatArray
 from pxymodels.distributions._families import FAMILIES
 from pxymodels.distributions._interference import interference
 from pxymodels.inference._likelihood import make_streams
-from pxymodels.inference._pivot import evidence
+from pxymodels.inference._pivot import rejections
+from pxymodels.models._specification import checked_families
+from pxymodels.results._results import StressStrengthResults
 from pxymodels.studies._blocks import run_blocks
 from pxymodels.studies._coverage import Choice, choose_methods, pivots
 from pxymodels.studies._sample_size import split_units
@@ -102,6 +104,7 @@ def demonstration_size(
         The chance of success that is wanted.
     stress_share : float
         The share of the units that are stresses. 0 means a known stress, and 1 a known strength.
+        It is ignored if the truth has a known side already.
     most : int
         The largest total number of units to consider.
 
@@ -126,6 +129,10 @@ def demonstration_size(
     wanted, requirement = check_fraction("power", power), check_fraction("requirement", requirement)
     if not is_number(stress_share) or not 0 <= stress_share <= 1:
         raise ValueError(f"stress_share must be from 0 to 1, not {stress_share!r}.")
+    if isinstance(truth, StressStrengthResults):
+        stress_share = {0: 0, 1: 1}.get(truth.model._specification.known_side, stress_share)
+    elif isinstance(truth, (tuple, list)):
+        stress_share = next((s for s, side in enumerate(truth) if is_number(side)), stress_share)
     least_share = min(stress_share, 1 - stress_share) or 1
     largest = int(check_count("most", most, 2 * _FEWEST, 10**7) * least_share)
     seed = int(make_streams(rng)[0].integers(2**63))
@@ -179,10 +186,8 @@ def _successes(
     choice: Choice, index: float, alpha: float, scenario: Scenario, seed: int, count: int
 ) -> FloatArray:
     likelihood = scenario.draw(make_streams(seed), count)
-    scores = [
-        evidence(p, index, "larger")[0] for p in pivots(scenario.model, likelihood, choice, seed)
-    ]
-    return np.sum(np.concatenate(scores) > -special.ndtri(alpha))
+    parts = pivots(scenario.model, likelihood, choice, seed)
+    return np.sum([np.nansum(rejections(pivot, index, alpha, "larger")) for pivot in parts])
 
 
 def _scenario(truth: Any, sizes: Any, options: dict[str, Any]) -> Scenario:
@@ -197,6 +202,7 @@ def _equal_spreads(
 ) -> tuple[Any, Any]:
     """Two sides of the family with this R, in the cases where R alone fixes the power."""
     name, common = options.get("family", "normal"), options.get("common")
+    checked_families(name)
     if name == "shifted_exponential" and common != "location":
         shift = -np.sign(reliability - 0.5) * np.log(2 * min(reliability, 1 - reliability))
         return stats.expon(), stats.expon(shift)

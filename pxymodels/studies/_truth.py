@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from pxymodels._errors import check_choice, check_count, check_options, is_number
+from pxymodels._errors import check_choice, check_count, check_options, is_number, warn
 from pxymodels._typing import FloatArray
 from pxymodels.data._sample import ROLES, Observations
 from pxymodels.distributions._interference import interference
@@ -14,6 +14,7 @@ from pxymodels.inference._likelihood import Data, Likelihood, Streams, make_stre
 from pxymodels.likelihoods._marshall_olkin import draw_pairs
 from pxymodels.models._base import StressStrength
 from pxymodels.numerics._probability import score_of_log_odds
+from pxymodels.results._parameters import SANDWICHES
 from pxymodels.results._results import StressStrengthResults
 
 MODEL_OPTIONS = ("family", "common", "cv", "ties")
@@ -73,7 +74,13 @@ class Scenario:
 def make_scenario(truth: Any, sizes: Any, options: dict[str, Any]) -> Scenario:
     """Check the arguments that the simulations share."""
     check_options("The study", options, (*MODEL_OPTIONS, *_DESIGN_OPTIONS))
+    sizes = sizes.tolist() if isinstance(sizes, np.ndarray) else sizes
     if isinstance(truth, StressStrengthResults):
+        if truth.cov_type in SANDWICHES:
+            warn(
+                f"The study draws independent values from the model, and ignores "
+                f"cov_type={truth.cov_type!r}. It says nothing about this fit's own interval."
+            )
         if sizes is None and set(options) <= {"at"}:
             point = truth._point(options.get("at"))
             likelihood = (

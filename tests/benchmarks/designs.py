@@ -115,10 +115,18 @@ def extended_cells():
     names = ["weibull", "lognormal", "loglogistic", "gumbel", "gamma"]
     for name, kind, r in product(names, kinds, [0.5, 0.9, 0.999]):
         options = {"family": name, "censored": 0.3, "censoring": kind}
-        design = f"(20, 20), {kind}, R={r}"
+        design = f"(20, 20), 30% {kind}, R={r}"
         yield Cell(
-            f"{name}, 30% censored", design, pair(name, name, 1, r), 20, options, (0, 0.04), None
+            f"{name}, censored", design, pair(name, name, 1, r), 20, options, (0, 0.04), None
         )
+    # Few failures by a fixed time, and censored samples at the limits of size and reliability.
+    hard = [(50, 0.9, 0.83), (20, 0.8, 0.83), (5, 0.3, 0.9), (20, 0.3, 0.999999)]
+    for name, (n, share, r) in product(["weibull", "lognormal"], hard):
+        design, options = (
+            f"({n}, {n}), {share:.0%} type-1, R={r}",
+            {"family": name, "censored": share},
+        )
+        yield Cell(f"{name}, censored", design, pair(name, name, 1, r), n, options, None, None)
     for name, r in product(["normal", "weibull"], [0.9, 0.999]):
         stress, strength = pair("gumbel", name, 1, r)
         for label, known in (("Gumbel", stress), ("constant", float(strength.isf(r)))):

@@ -181,3 +181,12 @@ def test_other_kinds_of_bad_data():
         from_samples(np.ones((3, 2)), [1, 2])
     with pytest.raises(ValueError, match="equally long"):
         from_samples([1, 2, 3], [1, 2], family="marshall_olkin")
+
+
+def test_neither_a_typo_in_case_nor_numeric_text_overturns_an_order():
+    frame = relabelled("a", "B")
+    frame.loc[frame.group.eq("a").idxmax(), "group"] = "A"
+    with pytest.warns(pxy.StressStrengthWarning, match="'B', 'a', in that order"):
+        assert "life[B] < life[a]" in repr(from_formula("life ~ group", frame))
+    frame = relabelled("240", "90").astype({"group": pd.CategoricalDtype(["240", "90"])})
+    assert "life[240] < life[90]" in repr(from_formula("life ~ group", frame))

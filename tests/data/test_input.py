@@ -127,7 +127,7 @@ def test_a_file_read_wrongly_is_diagnosed(name):
 @grouped
 def test_labels_that_differ_in_case_are_merged_with_a_warning(name):
     frame = frame_for(name)
-    frame.loc[frame.index[frame.group == "b"][1:], "group"] = "B"
+    frame.loc[frame.index[frame.group == "b"][::2], "group"] = "B"
     for dirty in (frame, frame.astype({"group": "category"})):
         with pytest.warns(pxy.StressStrengthWarning, match="differ only in case"):
             assert_clean(name, dirty)

@@ -46,12 +46,15 @@ CLOSED_FORMS = [
     (stats.gamma(2e4), stats.gamma(2.3e4), special.betainc(2.3e4, 2e4, 0.5)),
     (stats.expon(0, 2), stats.expon(900, 3), 0.4 * np.exp(-450)),
     (stats.expon(), stats.norm(300, 1), np.exp(-299.5)),
-    (stats.cauchy(0, 1), stats.cauchy(1e200, 3), 4e-200 / np.pi),
+    (stats.cauchy(0, 1), stats.cauchy(1e140, 3), 4e-140 / np.pi),
     (stats.pareto(2), stats.pareto(0.5, scale=1e100), 0.2e-200),
     (stats.uniform(0, 1), stats.uniform(1 - 2**-20, 4), 2.0**-43),
     (stats.beta(0.1, 1), stats.beta(40, 1), 0.1 / 40.1),
     (stats.uniform(-1, 2), stats.expon(0, 1e8), 0.25e-8 * (1 - 1e-8 / 3)),
     (stats.laplace(0, 1), stats.laplace(50, 1), np.exp(-50) * 52 / 4),
+    (stats.fisk(20, scale=100), 700.0, 1 / (1 + 7.0**20)),
+    (stats.fisk(3), stats.uniform(1e6, 1e6), 0.375e-18),
+    (stats.triang(0.5), stats.uniform(1 - 2**-14, 1), 2 * 2.0**-42 / 3),
     (3.0, stats.norm(33, 1), special.ndtr(-30)),
     (stats.weibull_min(2), 20, np.exp(-400)),
 ]
@@ -113,16 +116,28 @@ def test_certain_outcomes():
     assert pxy.interference(2, 2).R == 0 == pxy.interference(stats.expon(5), 4).R
 
 
-def test_tails_that_scipy_cannot_resolve_are_refused():
+def test_a_tail_that_scipy_computes_as_a_complement_is_still_right():
     class Coarse(stats.rv_continuous):
+        def _pdf(self, x):
+            return np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
+
         def _cdf(self, x):
             return special.ndtr(x)
 
         def _ppf(self, q):
             return special.ndtri(q)
 
-    with pytest.raises(pxy.ConvergenceError, match="lose their digits"):
-        failure(Coarse()(), stats.norm(14, 1))
+    assert_allclose(failure(Coarse()(), stats.norm(14, 1)), special.ndtr(-14 / 2**0.5), rtol=1e-8)
+    coarse, plain = (
+        pxy.StressStrength.from_samples(None, [13, 14, 15.5], known_stress=law).fit()
+        for law in (Coarse()(), stats.norm())
+    )
+    assert_allclose(coarse.failure_probability, plain.failure_probability, rtol=1e-8)
+
+
+def test_mass_that_floating_point_cannot_resolve_is_refused():
+    with pytest.raises(pxy.ConvergenceError, match="cannot be computed accurately"):
+        failure(stats.beta(2, 0.05), stats.beta(2, 0.1))
 
 
 @pytest.mark.parametrize(

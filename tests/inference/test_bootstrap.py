@@ -125,3 +125,12 @@ def test_the_censoring_scheme_is_reproduced():
     stops = rng.exponential(2, 2000)
     values, observed = censor_alike(np.minimum(lives, stops), lives <= stops, draws, rng)
     assert_allclose([observed.mean(), values.mean()], 2 / 3, atol=0.03)
+
+
+def test_a_replicate_without_a_failure_is_kept_at_its_limit():
+    x, y = [0.1, 0.3, 0.2, 0.6, 0.5, 0.9], [0.7, 1, 1, 1, 1, 1]
+    results = from_samples(x, y, status=(None, [1, 0, 0, 0, 0, 0]), family="exponential").fit()
+    with pytest.warns(pxy.StressStrengthWarning, match="degenerate: 0 were left out"):
+        interval = results.conf_int_R(method="percentile", rng=0)
+    assert interval.upper == 1
+    assert stats.binomtest(interval.degenerate, 9999, np.exp(-6 / 5.7)).pvalue > 0.001

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import pxymodels as pxy
-from pxymodels.inference._profile import ModifiedRoot
+from pxymodels.inference._rstar import ModifiedRoot
 from pxymodels.numerics import _newton
 from tests.catalogue import build, fitted, models
 
@@ -144,3 +144,16 @@ def test_a_search_that_fails_says_so(monkeypatch):
     assert "did not converge" in " ".join(str(results.summary()).split())
     table = results.compare_intervals(methods=["rstar", "wald"])
     assert list(table.lower.isna()) == [True, False]
+
+
+def test_the_interval_and_the_test_both_pass_over_a_bump_in_rstar():
+    x = [10.55, 10.74, 10.22, 10.32, 6.33, 8.79, 7.95, 11.58, 10.16, 6.46]
+    x += [9.14, 7.25, 10.35, 9.34, 6.81, 6.69, 13.04, 10.58, 9.52, 11.13]
+    results = from_samples(x, [17.22, 17.03, 18.98, 17.77]).fit()
+    # The plain r* crosses 1.645 three times, the last near 2.71.
+    bound = results.conf_int_R(alternative="larger").reliability_index[0]
+    assert 2.70 < bound < 2.72
+    for index in np.linspace(2.6, 3.1, 11):
+        assert (results.test_R(special.ndtr(index), alternative="larger").pvalue < 0.05) == (
+            index < bound
+        )

@@ -113,7 +113,7 @@ def test_cluster_labels_follow_the_rows_that_were_kept():
         )
     for groups, message in (
         ([1, 2], "has 2 labels"),
-        (dirty.unit * 0, "two clusters"),
+        (dirty.unit * (dirty.group == "a"), r"life\[b\] is in one cluster"),
         (dirty.unit[dirty.unit > 0], "missing"),
     ):
         with pytest.raises(ValueError, match=message):
@@ -220,7 +220,7 @@ def test_a_known_stress_that_can_be_negative_puts_a_floor_under_r():
         (lambda r: r.conf_int_R(at={"lot": "s"}), "did not have: 's'"),
         (lambda r: r.conf_int_R(at={"tmp": 1}), "Did you mean 'temp'"),
         (lambda r: r.conf_int_R(at={"temp": [1, 2]}), "get_prediction"),
-        (lambda r: r.conf_int_R(at={"temp": 500}), "outside the outermost knots"),
+        (lambda r: r.conf_int_R(at={"temp": 500}), "beyond the fitted range"),
         (lambda r: r.predict({"temp": 120}), "no column 'lot'"),
         (lambda r: r.predict({"temp": "12 C", "lot": "p"}), "units"),
         (lambda r: r.estimate_R("mann-whitney"), "The choices are 'mle'"),
@@ -252,3 +252,47 @@ def test_a_censored_result_names_its_adjustment():
     results = fitted("weibull-censored")
     assert results.conf_int_R(method="rstar").method == results.test_R().method == "rstar-censored"
     assert "type II" in " ".join(results.notes)
+
+
+@pytest.mark.parametrize("seed", [1, 80])
+def test_the_highest_of_several_maxima_is_found(seed):
+    # Samples in which the two sides disagree about the coefficients that they share.
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(
+        {"g": [0] * 5 + [1] * 15, "x": rng.integers(1, 10, 20), "z": rng.integers(1, 10, 20)}
+    )
+    frame["y"] = (10 + 3 * frame.g + rng.normal(size=20)).round(1)
+    heights = []
+    for ratio in np.geomspace(1e-5, 1e5, 81):
+        residuals = smf.wls("y ~ g + x + z", frame, weights=ratio**frame.g).fit().resid
+        spreads = np.sqrt((residuals**2).groupby(frame.g).transform("mean"))
+        heights.append(stats.norm.logpdf(residuals, 0, spreads).sum())
+    assert (np.diff(np.sign(np.diff(heights))) < 0).sum() == 2
+    assert 0 <= from_formula("y ~ g + x + z", frame).fit().llf - max(heights) < 0.01
+
+
+def test_wald_test_terms_tests_whole_terms():
+    results = from_formula("life ~ group + lot + temp", FRAME).fit()
+    table = results.wald_test_terms().table
+    assert list(table.index[:4]) == ["Intercept", "group", "lot", "temp"]
+    assert_allclose(table.pvalue["lot"], results.wald_test("lot[T.q] = 0, lot[T.r] = 0").pvalue)
+    assert list(results.wald_test_terms(skip_single=True).table.index) == ["lot"]
+    assert results.cov_params(column="temp") == results.cov_params().loc["temp", "temp"]
+
+
+def test_later_changes_to_the_callers_objects_change_nothing():
+    frame, cut, clustered = (
+        FRAME.copy(),
+        [120],
+        {"cov_type": "cluster", "cov_kwds": {"groups": "unit"}},
+    )
+    model = from_formula("life ~ group * I(temp - cut[0])", frame)
+    before = model.fit(**clustered)
+    expected = before.bse_R, before.predict({"temp": 130}).item()
+    frame["unit"] = frame.unit.to_numpy()[::-1]
+    cut[0] = 0
+    after = model.fit(**clustered)
+    assert (after.bse_R, after.predict({"temp": 130}).item()) == expected
+    assert "17 clusters" in after.notes[-1]
+    with pytest.warns(pxy.StressStrengthWarning, match="ignores cov_type"):
+        pxy.simulate_coverage(after, methods="wald", samples=5)

@@ -180,3 +180,10 @@ def test_a_thresholds_limits_follow_the_law_of_the_minimum():
 def test_bad_ranks_are_explained(order, sizes, message):
     with pytest.raises(ValueError, match=message):
         from_samples([1, 2, 4], [2, 3, 6], order=(order, None), sizes=sizes, **SHIFTED)
+
+
+def test_a_blank_value_with_a_rank_counts_towards_the_size():
+    y, options = [8, 9, 13, 15], {"common": "scale", **SHIFTED}
+    listed = from_samples([3, None, 6, 7, None], y, order=([1, 2, 3, 4, 5], None), **options).fit()
+    sized = from_samples([3, 6, 7], y, order=([1, 3, 4], None), sizes=(5, 4), **options).fit()
+    assert listed.conf_int_R() == sized.conf_int_R()

@@ -150,3 +150,8 @@ def test_compare_intervals_is_repeatable_and_matches_each_method():
 def test_bad_arguments_are_explained(call, message):
     with pytest.raises(ValueError, match=message):
         call(fitted("normal"))
+
+
+def test_a_confidence_level_given_as_alpha_is_pointed_out():
+    with pytest.warns(pxy.StressStrengthWarning, match="only 5% confidence"):
+        fitted("normal").conf_int_R(0.95, alternative="larger")

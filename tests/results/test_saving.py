@@ -119,3 +119,11 @@ def test_a_newer_format_is_refused():
     loader, (version, state) = fitted("normal").__reduce__()
     with pytest.raises(ValueError, match="Upgrade pxymodels"):
         loader(version + 1, state)
+
+
+@pytest.mark.parametrize(
+    "index", [range(100, 131), list("x" * 31), pd.date_range("2020", periods=31)]
+)
+def test_predictions_keep_the_frames_index(index):
+    results = build("normal-covariate", frame_for("normal-covariate").set_axis(index)).fit()
+    assert list(pickle.loads(pickle.dumps(results)).predict().index) == list(index)

@@ -56,3 +56,22 @@ def test_a_mistake_that_spoils_every_row_is_raised(function):
         function("minute ~ kv", FLUID)
     with pytest.raises(ValueError, match="Did you mean 'status'"):
         function("minutes ~ kv", FLUID, staus="kv")
+
+
+def test_pairwise_R_follows_the_direction_rule_and_takes_a_methods_options():
+    table = pxy.pairwise_R("minutes ~ C(kv, Treatment(34))", FLUID, method="wald", link="logit")
+    assert list(table.stress[:3]) == [34] * 3
+    named = FLUID[FLUID.kv > 30].assign(kv=lambda f: np.where(f.kv == 38, "stress", "strength"))
+    assert_allclose(
+        pxy.pairwise_R("minutes ~ kv", named).R, from_formula("minutes ~ kv", named).fit().R
+    )
+
+
+def test_compare_families_at_a_point_and_on_different_rows():
+    options = {"known_stress": 1, "family": "weibull"}
+    expected = from_formula("minutes ~ kv", FLUID, **options).fit().predict({"kv": 28})
+    table = pxy.compare_families("minutes ~ kv", FLUID, ["weibull"], known_stress=1, at={"kv": 28})
+    assert_allclose(table.R, expected)
+    wide = {"x": [1, 2, 4, 3, 2.5, 6], "y": [3, 5, 4.5, 7]}
+    table = pxy.compare_families("x + y ~ 1", wide, ["bivariate_normal", "normal"])
+    assert list(table.aic.isna()) == [False, True] and "fewer values" in table.note.iloc[1]

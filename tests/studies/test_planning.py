@@ -84,3 +84,9 @@ def test_the_guaranteed_sample_size_is_the_smallest_that_keeps_the_margin():
 
     assert widest(k) <= 0.1 < widest(k - 1)
     assert_allclose(widest(k), 0.1, atol=5e-4)
+
+
+def test_a_known_side_needs_no_units():
+    fit = pxy.StressStrength.from_samples([1, 2, 3.0], None, known_strength=6).fit()
+    assert pxy.demonstration_size(fit, requirement=0.9, samples=200)[1] is None
+    assert pxy.demonstration_size((5, stats.norm(9)), requirement=0.9, samples=200)[0] is None

@@ -1,0 +1,131 @@
+"""The tails of a SciPy distribution, to full relative precision.
+
+SciPy computes many upper tails as 1 - cdf, and many quantiles through 1 - p, so that they are
+wrong beyond about 1e-16. Its densities are sound, so a small tail is integrated from the density.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import FloatArray
+
+# SciPy's own tail has twelve digits down to here, even as 1 - cdf.
+_SMALL = 1e-3
+_STEP = 1 / 16
+_U = np.arange(-4, 5.2, _STEP)
+_DISTANCES = np.exp(np.pi / 2 * np.sinh(_U))
+_LOG_WEIGHTS = np.log(_STEP * np.pi / 2 * np.cosh(_U) * _DISTANCES)
+_FRACTIONS = 4.0 ** -np.arange(16)
+_MOST_REMEMBERED = 200_000
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+class Tail:
+    """The upper tail of a standard distribution for sign +1, and its lower tail for -1."""
+
+    def __init__(self, law: Any, shapes: tuple[float, ...], sign: int) -> None:
+        self._law, self._shapes, self._sign = law, shapes, sign
+        self._end = float(law.support(*shapes)[sign > 0])
+        with _quietly():
+            self._median, self._edge = self._scipy_quantile(np.array([0.5, _SMALL]))
+        self._quantiles: dict[float, float] = {}
+
+    def _scipy_quantile(self, tail: FloatArray) -> FloatArray:
+        try:
+            return (self._law.isf if self._sign > 0 else self._law.ppf)(tail, *self._shapes)
+        except (OverflowError, RuntimeError, ValueError):
+            return np.full_like(tail, np.nan)
+
+    def log_probability(self, x: FloatArray) -> FloatArray:
+        """The log of the tail beyond each x."""
+        flat, sign = np.ravel(x), self._sign
+        value = np.full(len(flat), np.nan)
+        far = (sign * flat > sign * self._edge) & (sign * flat < sign * self._end)
+        with _quietly():
+            if far.any():
+                value[far] = self._integral(flat[far])
+            rest = np.isnan(value)
+            scipy_tail = self._law.logsf if sign > 0 else self._law.logcdf
+            value[rest] = scipy_tail(flat[rest], *self._shapes)
+        # SciPy's formulas can give NaN where a tail has underflowed, or where it is all but 1.
+        value[np.isnan(value) & far] = -np.inf
+        value[np.isnan(value) & (sign * flat < sign * self._median)] = 0.0
+        return value.reshape(np.shape(x))
+
+    def _integral(self, x: FloatArray) -> FloatArray:
+        """By a double-exponential rule; NaN where its two halves disagree, as they do at a kink."""
+        x, sign = x[:, None], self._sign
+        room = sign * (self._end - x)
+        # The rule's unit is the distance over which the density falls by a few e-folds.
+        steps = np.minimum(sign * (x - self._median), room / 2) * _FRACTIONS
+        heights = self._law.logpdf(np.hstack([x, x + sign * steps]), *self._shapes)
+        gentle = heights[:, 1:] > heights[:, :1] - 3
+        unit = np.where(gentle, steps, steps[:, -1:]).max(axis=1, keepdims=True)
+        squeeze = 1 + unit * _DISTANCES / room
+        nodes = (
+            x + sign * unit * _DISTANCES
+            if np.isinf(self._end)
+            else self._end - sign * room / squeeze
+        )
+        logs = self._law.logpdf(nodes, *self._shapes)
+        logs = np.where(np.isfinite(logs), logs + _LOG_WEIGHTS - 2 * np.log(squeeze), -np.inf)
+        peak = logs.max(axis=1)
+        terms = np.exp(logs - peak[:, None])
+        total = terms.sum(axis=1)
+        # The last term must be small, or the density has underflowed where there is still mass.
+        last = np.take_along_axis(
+            terms, (len(_U) - 1 - np.isfinite(logs)[:, ::-1].argmax(axis=1))[:, None], 1
+        )
+        cut = (last[:, 0] > 1e-11 * total) & (peak + np.log(unit[:, 0]) > -750)
+        sound = (np.abs(2 * terms[:, ::2].sum(axis=1) - total) < 1e-7 * total) & ~cut
+        return np.where(sound, peak + np.log(total * unit[:, 0]), np.nan)
+
+    def quantile(self, distance: FloatArray) -> FloatArray:
+        """The values that lie these distinct normal scores out in the tail."""
+        if len(self._quantiles) > _MOST_REMEMBERED:
+            self._quantiles = {}
+        known = self._quantiles
+        new = np.array([z for z in distance.tolist() if z not in known])
+        if new.size:
+            known.update(
+                zip(new.tolist(), self._solve(special.log_ndtr(-new)).tolist(), strict=True)
+            )
+        return np.array([known[z] for z in distance.tolist()])
+
+    def _solve(self, log_tail: FloatArray) -> FloatArray:
+        with _quietly():
+            x = self._scipy_quantile(np.exp(log_tail))
+            # It is right if the tail crosses its level within a few floating-point numbers of it.
+            slack = 4 * self._sign * np.abs(np.spacing(x))
+            inner, outer = self.log_probability(np.array([x - slack, x + slack]))
+        wrong = ~((inner > log_tail - 1e-10) & (outer < log_tail + 1e-10))
+        if wrong.any():
+            x[wrong] = self._bisect(log_tail[wrong])
+        return x
+
+    def _bisect(self, log_tail: FloatArray) -> FloatArray:
+        """Bisect over the floating-point numbers themselves, which takes 64 steps at any size."""
+
+        def value(rank: Any) -> FloatArray:
+            return self._sign * np.sign(rank) * np.abs(rank).view(float)
+
+        start = self._sign * np.where(log_tail < np.log(_SMALL / 2), self._edge, np.nan)
+        start = np.nan_to_num(start, nan=-1e300)
+        inner = np.sign(start).astype(np.int64) * np.abs(start).view(np.int64)
+        outer = np.full(len(log_tail), 1e300).view(np.int64)
+        for _ in range(64):
+            middle = (inner >> 1) + (outer >> 1) + (inner & outer & 1)
+            beyond = self.log_probability(value(middle)) > log_tail
+            inner, outer = np.where(beyond, middle, inner), np.where(beyond, outer, middle)
+        return value(outer)
