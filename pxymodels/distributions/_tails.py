@@ -10,9 +10,10 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
-from pxymodels._typing import FloatArray
+from pxymodels._typing import FloatArray, IntArray
+from pxymodels.numerics._roots import decreasing_root
 
 # SciPy's own tail has twelve digits down to here, even as 1 - cdf.
 _SMALL = 1e-3
@@ -41,6 +42,10 @@ class Tail:
             self._median, self._edge = self._scipy_quantile(np.array([0.5, _SMALL]))
         self._quantiles: dict[float, float] = {}
 
+    def _defines(self, *methods: str) -> bool:
+        own = type(self._law)
+        return any(getattr(own, name) is not getattr(stats.rv_continuous, name) for name in methods)
+
     def _scipy_quantile(self, tail: FloatArray) -> FloatArray:
         try:
             return (self._law.isf if self._sign > 0 else self._law.ppf)(tail, *self._shapes)
@@ -53,7 +58,7 @@ class Tail:
         value = np.full(len(flat), np.nan)
         far = (sign * flat > sign * self._edge) & (sign * flat < sign * self._end)
         with _quietly():
-            if far.any():
+            if far.any() and self._defines("_pdf", "_logpdf"):
                 value[far] = self._integral(flat[far])
             rest = np.isnan(value)
             scipy_tail = self._law.logsf if sign > 0 else self._law.logcdf
@@ -105,27 +110,31 @@ class Tail:
 
     def _solve(self, log_tail: FloatArray) -> FloatArray:
         with _quietly():
-            x = self._scipy_quantile(np.exp(log_tail))
+            # Without a formula, SciPy would search for each value on its own.
+            quick = self._defines("_ppf", "_isf")
+            x = self._scipy_quantile(np.exp(log_tail)) if quick else np.full_like(log_tail, np.nan)
             # It is right if the tail crosses its level within a few floating-point numbers of it.
             slack = 4 * self._sign * np.abs(np.spacing(x))
             inner, outer = self.log_probability(np.array([x - slack, x + slack]))
         wrong = ~((inner > log_tail - 1e-10) & (outer < log_tail + 1e-10))
         if wrong.any():
-            x[wrong] = self._bisect(log_tail[wrong])
+            x[wrong] = self._search(log_tail[wrong])
         return x
 
-    def _bisect(self, log_tail: FloatArray) -> FloatArray:
-        """Bisect over the floating-point numbers themselves, which takes 64 steps at any size."""
+    def _search(self, log_tail: FloatArray) -> FloatArray:
+        """Search over the log of the distance from the median, or its odds if the tail ends."""
+        score = special.ndtri_exp(log_tail)
 
-        def value(rank: Any) -> FloatArray:
-            return self._sign * np.sign(rank) * np.abs(rank).view(float)
+        def value(u: FloatArray) -> FloatArray:
+            if np.isinf(self._end):
+                return self._median + (self._edge - self._median) * np.exp(u)
+            return self._end - (self._end - self._median) * special.expit(-u)
 
-        start = self._sign * np.where(log_tail < np.log(_SMALL / 2), self._edge, np.nan)
-        start = np.nan_to_num(start, nan=-1e300)
-        inner = np.sign(start).astype(np.int64) * np.abs(start).view(np.int64)
-        outer = np.full(len(log_tail), 1e300).view(np.int64)
-        for _ in range(64):
-            middle = (inner >> 1) + (outer >> 1) + (inner & outer & 1)
-            beyond = self.log_probability(value(middle)) > log_tail
-            inner, outer = np.where(beyond, middle, inner), np.where(beyond, outer, middle)
-        return value(outer)
+        def excess(u: FloatArray, at: IntArray) -> FloatArray:
+            there = special.ndtri_exp(self.log_probability(value(u)))
+            return np.arcsinh(there) - np.arcsinh(score[at])
+
+        with _quietly():
+            return value(
+                decreasing_root(excess, np.zeros(len(score)), 1.0, reach=700, tolerance=1e-12)
+            )

@@ -36,6 +36,8 @@ def _clenshaw_curtis(order: int) -> tuple[FloatArray, FloatArray]:
 # The rule includes each panel's ends, so that a sharp step in g cannot hide beside them.
 _NODES, _WEIGHTS = _clenshaw_curtis(32)
 _COARSE_WEIGHTS = _clenshaw_curtis(16)[1]
+# At a kink the two rules can agree by chance, but the last Chebyshev coefficients stay large.
+_LAST_COEFFICIENTS = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _NODES - 1, 32))[-3:].T
 
 
 class Panels(NamedTuple):
@@ -118,8 +120,8 @@ def _adaptive(log_g: LogIntegrand, size: int) -> tuple[FloatArray, Panels]:
         # A log of size L carries a rounding error near L / 1e16, which no rule can beat.
         allowed = (log_total + np.log(_TOLERANCE + 1e-14 * np.abs(log_total)))[rows]
         ceiling = _log_ceiling(left, right, log_values[:, 0], log_values[:, -1])
-        resolved = (peak + np.log(np.abs(fine - coarse)) <= allowed) & (fine > 0)
-        resolved &= np.abs(fine - coarse) < 0.01 * fine
+        error = np.maximum(np.abs(fine - coarse), np.abs(terms @ _LAST_COEFFICIENTS).max(axis=1))
+        resolved = (peak + np.log(error) <= allowed) & (error < 0.01 * fine)
         accept = resolved | ~(ceiling > allowed - 3) & np.isfinite(allowed) | np.isneginf(ceiling)
         np.logaddexp.at(log_done, rows[accept], log_fine[accept])
         weighty = accept & (log_fine > allowed - 12)

@@ -99,6 +99,15 @@ def test_mixed_pairs_against_high_precision(stress, strength, integrand, points)
     )
 
 
+def test_kinks_at_any_position():
+    for low in np.linspace(0.1, 3, 30):
+        expected = 1 - (np.exp(-low) - np.exp(-low - 1.3)) / 1.3
+        assert_allclose(failure(stats.uniform(low, 1.3), stats.expon()), expected, rtol=1e-9)
+    assert_allclose(
+        failure(stats.uniform(8, 5), stats.invgauss(0.2, scale=50)), 0.61449103, rtol=1e-7
+    )
+
+
 def test_shapes_whose_quantiles_underflow():
     assert_allclose(
         failure(stats.gamma(0.001), stats.gamma(0.003)),
