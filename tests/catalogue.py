@@ -127,6 +127,11 @@ def frame_for(name):
     return frame.sample(frac=1, random_state=1).reset_index(drop=True)
 
 
+def sides(name):
+    frame = frame_for(name)
+    return [frame.life[frame.group == level].to_numpy() for level in "ab"]
+
+
 def build(name, frame=None, formula=None, **changes):
     entry = MODELS[name]
     data = frame_for(name) if frame is None else frame

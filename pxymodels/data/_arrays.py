@@ -8,7 +8,7 @@ import pandas as pd
 
 from pxymodels.data._columns import numbers, status
 from pxymodels.data._frame import as_series
-from pxymodels.data._reader import Request
+from pxymodels.data._request import Request
 from pxymodels.data._sample import ROLES
 
 

@@ -196,3 +196,8 @@ def known_layout(source: Source, response: str, known_side: int) -> Layout:
     labels = (values.name, "known strength") if known_side else ("known stress", values.name)
     sides = np.full(source.length, 1 - known_side, np.int8)
     return Layout([values], sides, {values.name: values.blank}, "side", labels, labels, labels)
+
+
+def add_blanks(blanks: dict[str, BoolArray], name: str, blank: BoolArray) -> None:
+    """Record the entries that a column's blanks make unusable."""
+    blanks[name] = blanks[name] | blank if name in blanks else blank

@@ -1,7 +1,6 @@
 """A formula and a frame in, one `Sample` out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -11,7 +10,8 @@ import pandas as pd
 from pxymodels._errors import check_choice, listing
 from pxymodels._typing import BoolArray, FloatArray, IntArray
 from pxymodels.data import _columns
-from pxymodels.data._covariates import GROUP, Block, build_design
+from pxymodels.data._block import GROUP
+from pxymodels.data._design import build_design, plan_blocks
 from pxymodels.data._direction import reference_level, role_by_name
 from pxymodels.data._formula import Environment, Formula, Term, names_in, parse, plain_column
 from pxymodels.data._frame import Frame
@@ -21,32 +21,15 @@ from pxymodels.data._layout import (
     Layout,
     Response,
     Source,
+    add_blanks,
     known_layout,
     long_layout,
     read_group,
     wide_layout,
 )
+from pxymodels.data._request import Request
 from pxymodels.data._sample import Description, Sample
 from pxymodels.data._structure import full_samples, match_pairs, unit_codes
-
-
-@dataclass(frozen=True)
-class Request:
-    """How to read the frame: the caller's options, then what the model asks for."""
-
-    stress: Any = None
-    strength: Any = None
-    missing: str = "drop"
-    status: Any = None
-    pairs: Any = None
-    order: Any = None
-    sizes: Any = None
-    stress_terms: str | None = None
-    strength_terms: str | None = None
-    paired: bool = False
-    #: Whether each side has its own coefficients.
-    separate: bool = False
-    known_side: int | None = None
 
 
 def read_sample(
@@ -64,8 +47,8 @@ def read_sample(
         names = getattr(request, option)
         if names is not None:
             optional[option] = layout.option(source, option, names, read)
-            _add_blanks(blanks, str(names), np.isnan(optional[option]))
-    blocks, variables = _covariate_blocks(source, layout, terms, parsed.intercept, request, blanks)
+            add_blanks(blanks, str(names), np.isnan(optional[option]))
+    blocks, variables = plan_blocks(source, layout, terms, parsed.intercept, request, blanks)
     entries, notes = _kept_entries(source, layout, blanks, request)
 
     is_strength = layout.sides[entries] == 1
@@ -190,61 +173,6 @@ def _mark_group(source: Source, code: str, group: str) -> str:
     return code
 
 
-def _add_blanks(blanks: dict[str, BoolArray], name: str, blank: BoolArray) -> None:
-    blanks[name] = blanks[name] | blank if name in blanks else blank
-
-
-def _covariate_blocks(
-    source: Source,
-    layout: Layout,
-    terms: tuple[Term, ...],
-    intercept: bool,
-    request: Request,
-    blanks: dict[str, BoolArray],
-) -> tuple[list[Block], dict[str, pd.Series]]:
-    """The blocks of the design and the variables that they use, whose blanks join `blanks`."""
-    sampled = tuple(side for side in (0, 1) if side != request.known_side)
-    owners: tuple[tuple[int, ...], ...] = ((0, 1),)
-    if request.separate:
-        without = (tuple(code for code in term if code != GROUP) for term in terms)
-        terms, intercept, owners = tuple(dict.fromkeys(filter(None, without))), True, ((0,), (1,))
-    plans = [(terms, intercept, owners, False)]
-    for side, extra in enumerate((request.stress_terms, request.strength_terms)):
-        if extra is not None:
-            own = parse(extra)
-            if own.responses or not own.terms or side not in sampled:
-                raise ValueError(
-                    f"{('stress', 'strength')[side]}_terms= must be terms for a sampled side, such "
-                    f"as 'temp + speed', not {extra!r}."
-                )
-            plans.append((own.terms, True, ((side,),), True))
-    codes = [code for plan in plans for term in plan[0] for code in term if code != GROUP]
-    if not codes:
-        return [], {}
-
-    columns, others = source.resolve(codes)
-    if not columns:
-        raise ValueError(f"The terms {listing(codes)} use no column of the data.")
-    variables = {}
-    for name, column in columns.items():
-        uses = [names_in(code) for code in codes if name in names_in(code).values]
-        variables[name] = _columns.covariate(column, name, all(name in u.categorical for u in uses))
-    group = layout.group
-    while group in variables:
-        group += "_"
-    blocks = []
-    for terms, intercept, owners, baseline in plans:
-        blocks.append(Block(terms, intercept, owners, (group, layout.labels), others, baseline))
-        covered = np.isin(layout.sides, [side for owner in owners for side in owner])
-        used = {
-            n for term in terms for code in term if code != GROUP for n in names_in(code).values
-        }
-        for name in (name for name in variables if name in used):
-            blank = np.tile(variables[name].isna().to_numpy(), len(layout.responses))
-            _add_blanks(blanks, name, blank & covered)
-    return blocks, variables
-
-
 def _kept_entries(
     source: Source, layout: Layout, blanks: dict[str, BoolArray], request: Request
 ) -> tuple[IntArray, tuple[str, ...]]:
@@ -252,7 +180,7 @@ def _kept_entries(
     sides, wide = layout.sides, len(layout.responses) == 2
     if request.paired and not wide:
         units, names = unit_codes(source.column(request.pairs, "pairs"), request.pairs)
-        _add_blanks(blanks, request.pairs, units < 0)
+        add_blanks(blanks, request.pairs, units < 0)
     # A row of another level is left out whatever it holds, unless it has no response either.
     other = (sides == OTHER) & ~blanks[layout.responses[0].name]
     faults = {name: blank & ~other for name, blank in blanks.items() if blank.any()}

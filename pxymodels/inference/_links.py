@@ -30,20 +30,17 @@ class Link(NamedTuple):
     slope: _Map
     mirrored: "Link | None" = None
 
-    def _either(self, part: int, x: FloatArray, centre: FloatArray) -> FloatArray:
-        high = centre > 0
-        far = (self.mirrored or self)[part]
-        near = self[part]
-        assert callable(near) and callable(far)
-        return np.where(high, -far(-x), near(x))
+    def _value(self, index: FloatArray, centre: FloatArray) -> FloatArray:
+        return np.where(centre > 0, -(self.mirrored or self).value(-index), self.value(index))
 
     def distance(self, index: FloatArray, centre: FloatArray) -> FloatArray:
         """G at `index`, less g at `centre`."""
-        return self._either(0, index, centre) - self._either(0, centre, centre)
+        return self._value(index, centre) - self._value(centre, centre)
 
     def shifted(self, centre: FloatArray, distance: FloatArray) -> FloatArray:
         """The index that lies `distance` from `centre` on this scale; infinite beyond [0, 1]."""
-        return self._either(1, self._either(0, centre, centre) + distance, centre)
+        value = self._value(centre, centre) + distance
+        return np.where(centre > 0, -(self.mirrored or self).inverse(-value), self.inverse(value))
 
 
 def _density(index: FloatArray) -> FloatArray:

@@ -145,8 +145,8 @@ class LocationScale(RegularLikelihood):
         ]
 
     def canonical(self, theta: FloatArray, rows: Rows = ALL) -> tuple[FloatArray, FloatArray]:
-        # A censored value moves with the parameters as an observed one does. That is exact under
-        # progressive type II censoring, and the censoring model matters only at the third order.
+        # A censored value moves with the parameters as an observed one does. That is exact for
+        # a fixed number of failures, and an approximation for other kinds of censoring.
         totals = _zeros(theta)
         for s, side in enumerate(self._reduced):
             data, drift = side.take(rows), self._drifts[s][rows]

@@ -15,7 +15,8 @@ import numpy as np
 from scipy import stats
 
 from pxymodels._errors import warn
-from pxymodels.data._covariates import Block, Covariates
+from pxymodels.data._block import Block
+from pxymodels.data._covariates import Covariates
 from pxymodels.data._sample import Description, Sample
 from pxymodels.distributions._known import Known
 from pxymodels.models._specification import Specification

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pxymodels._errors import check_choice, check_options, is_number, listing
-from pxymodels.data._reader import Request
+from pxymodels.data._request import Request
 from pxymodels.distributions._families import FAMILIES
 from pxymodels.distributions._known import Known
 

@@ -7,14 +7,9 @@ import pxymodels as pxy
 from pxymodels.inference import _resampling
 from pxymodels.inference._bootstrap import _acceleration
 from pxymodels.likelihoods._censoring import censor_alike
-from tests.catalogue import build, fitted, frame_for
+from tests.catalogue import build, fitted, frame_for, sides
 
 from_samples = pxy.StressStrength.from_samples
-
-
-def sides(name):
-    frame = frame_for(name)
-    return [frame.life[frame.group == level].to_numpy() for level in "ab"]
 
 
 def normal_reliability(x, y, axis=-1):

@@ -9,6 +9,7 @@ from statsmodels.stats.nonparametric import rank_compare_2indep
 import pxymodels as pxy
 from pxymodels.inference._binomial import tail_bound
 from pxymodels.inference._birnbaum_mccarty import solve_margin
+from tests.benchmarks.methods import HOSTILE
 
 RNG = np.random.default_rng(0)
 X, Y = RNG.integers(0, 9, 25), RNG.integers(2, 12, 18)
@@ -129,21 +130,9 @@ def test_the_guaranteed_bound_is_the_least_over_every_integer(k):
     assert_allclose(tail_bound(estimates, k, chances), expected, rtol=1e-9)
 
 
-def two_point(low, high, chance):
-    return stats.rv_discrete(values=([low, high], [1 - chance, chance]))()
-
-
-@pytest.mark.parametrize(
-    ("truth", "sizes"),
-    [
-        ((stats.cauchy(), stats.cauchy(8, 0.01)), (15, 40)),
-        ((stats.poisson(1), stats.poisson(3)), (12, 12)),
-        ((two_point(0, 2, 0.1), two_point(1, 1.5, 0.5)), (36, 200)),
-        ((two_point(0, 1, 0.3), two_point(0, 1, 0.9)), (5, 5)),
-    ],
-    ids=["heavy tails", "ties", "the worst case", "two points"],
-)
-def test_the_guaranteed_bound_holds(truth, sizes):
+@pytest.mark.parametrize("design", HOSTILE)
+def test_the_guaranteed_bound_holds(design):
+    truth, sizes = HOSTILE[design]
     table = pxy.simulate_coverage(
         truth, sizes, "guaranteed", family="nonparametric", samples=4000, widths=False, rng=0
     )

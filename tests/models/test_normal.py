@@ -8,14 +8,9 @@ from scipy import optimize, special, stats
 
 import pxymodels as pxy
 from pxymodels.inference._normal import NoncentralT
-from tests.catalogue import build, fitted, frame_for
+from tests.catalogue import build, fitted, sides
 
 from_samples = pxy.StressStrength.from_samples
-
-
-def sides(name):
-    frame = frame_for(name)
-    return [frame.life[frame.group == level].to_numpy() for level in "ab"]
 
 
 def cv_loglike(params, x, y):

@@ -1,0 +1,23 @@
+"""The options that say how to read a frame."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to read the frame: the caller's options, then what the model asks for."""
+
+    stress: Any = None
+    strength: Any = None
+    missing: str = "drop"
+    status: Any = None
+    pairs: Any = None
+    order: Any = None
+    sizes: Any = None
+    stress_terms: str | None = None
+    strength_terms: str | None = None
+    paired: bool = False
+    #: Whether each side has its own coefficients.
+    separate: bool = False
+    known_side: int | None = None
