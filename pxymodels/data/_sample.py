@@ -1,15 +1,17 @@
 """The checked data that every model starts from."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pxymodels._typing import BoolArray, FloatArray, IntArray, Rows
+from pxymodels._typing import ALL, BoolArray, FloatArray, IntArray, Rows
 from pxymodels.data._covariates import Covariates
 
 ROLES = ("stress", "strength")
+_PIECE = 2**13
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,16 @@ class Observations:
             self.unseen,
             self.weight,
         )
+
+    def pieces(self) -> Iterator["Observations"]:
+        """The observations in runs short enough to stay in the processor's cache."""
+        if self.values.shape[1] <= _PIECE:
+            yield self
+            return
+        for start in range(0, self.values.shape[1], _PIECE):
+            run = slice(start, start + _PIECE)
+            design = _part(self.design, (..., run, ALL))
+            yield Observations(self.values[:, run], _part(self.observed, (ALL, run)), design)
 
     def select(self, columns: IntArray) -> "Observations":
         """From a single sample, one new sample for each row of positions in `columns`."""

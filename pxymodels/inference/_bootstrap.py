@@ -53,16 +53,18 @@ class Bootstrap(Ranked):
         bias, acceleration = np.zeros(size), np.zeros(size)
         self.degenerate = np.zeros(size, int)
         for row in np.flatnonzero(~np.isnan(likelihood.estimate)):
-            sample = in_standard_order(likelihood.take(np.array([row])))
+            sample = likelihood if size == 1 else likelihood.take(np.array([row]))
+            if resample == "cases" or not sample.draws_summaries:
+                sample = in_standard_order(sample)
             parts = []
             for chunk in bootstrap_samples(sample, self.reps, resample, streams, batch):
                 values, odd = chunk.limiting_estimate, np.isnan(chunk.estimate)
                 if kind == "bootstrap-t":
                     values, odd = _studentised(sample, chunk, scale)
                 self.degenerate[row] += np.count_nonzero(odd)
-                parts.append(values[~np.isnan(values)])
-            table = np.concatenate(parts)
-            if table.size and table.min() < table.max():
+                parts.append(values[~np.isnan(values)] if odd.any() else values)
+            table = np.sort(np.concatenate(parts))
+            if table.size and table[0] < table[-1]:
                 tables[row] = table
                 if kind in ("bc", "bca"):
                     bias[row] = _bias(table, sample.estimate[0])
@@ -79,8 +81,12 @@ class Bootstrap(Ranked):
                 f"{self.reps - len(table):,} were left out, which can bias the limits, and the "
                 "others are kept at 0, 1 or an infinite t."
             )
-        if ((limits < table[0]) | (limits > table[-1])).any():
-            notes.append("A limit lies beyond every replicate, so it is 0 or 1. Increase reps.")
+        beyond = (limits < table[0]) | (limits > table[-1])
+        if (beyond | np.isfinite(limits) & np.isin(limits, table[[0, -1]])).any():
+            notes.append(
+                "A limit is at the most extreme replicate, where it may be too narrow, or beyond "
+                "it, where it is 0 or 1. Increase reps."
+            )
         return " ".join(notes) or None
 
 
@@ -96,8 +102,7 @@ def _studentised(sample: Likelihood, chunk: Likelihood, link: Link) -> tuple[Flo
 
 def _bias(table: FloatArray, estimate: float) -> float:
     """The normal score of the share of replicates below the estimate; ties count half."""
-    tied = (np.abs(table - estimate) < 1e-12) | (table == estimate)
-    share = (np.count_nonzero((table < estimate) & ~tied) + np.count_nonzero(tied) / 2) / len(table)
+    share = np.searchsorted(table, [estimate - 1e-12, estimate + 1e-12]).sum() / (2 * len(table))
     return special.ndtri(share) if 0 < share < 1 else np.nan
 
 

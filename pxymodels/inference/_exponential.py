@@ -127,7 +127,7 @@ def unrestricted_pivot(sides: tuple[Spacings, Spacings], estimate: FloatArray) -
     tables = []
     for row in range(len(estimate)):
         table = shifted_log_odds(*generalised_pivots(*sides, row))
-        tables.append(table if np.isfinite(table).all() else np.empty(0))
+        tables.append(np.sort(table) if np.isfinite(table).all() else np.empty(0))
     return Ranked(tables, estimate, link="logit")
 
 

@@ -107,7 +107,7 @@ class Likelihood(ABC):
 
     def observed_information(self, theta: FloatArray) -> FloatArray:
         """The information that the default covariance inverts."""
-        return -self.derivatives(theta).hessian
+        return -(self._at_maximum if theta is self.mle else self.derivatives(theta)).hessian
 
     def covariance(self, information: FloatArray) -> FloatArray:
         """The covariance of the estimates, from an information matrix."""
@@ -120,10 +120,14 @@ class Likelihood(ABC):
             return self._maximize()
 
     @cached_property
+    def _at_maximum(self) -> Jet:
+        with np.errstate(all="ignore"):
+            return self.derivatives(self.mle)
+
+    @cached_property
     def peak(self) -> FloatArray:
         """The log-likelihood at the estimates."""
-        with np.errstate(all="ignore"):
-            return self.derivatives(self.mle).value
+        return self._at_maximum.value
 
     @cached_property
     def estimate(self) -> FloatArray:

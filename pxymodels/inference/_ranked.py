@@ -15,7 +15,7 @@ class Ranked(Pivot):
     """The k-th smallest of n values is the limit at level k / (n + 1), with lines between.
 
     Levels are adjusted by Efron's `bias` and `acceleration`. The test inverts exactly the same
-    curve. An empty table is a failure. The tables hold R on the scale of `link`.
+    curve. An empty table is a failure. The tables are sorted, and hold R on the scale of `link`.
     """
 
     def __init__(
@@ -27,7 +27,8 @@ class Ranked(Pivot):
         link: str = "probit",
     ) -> None:
         self.link = get_link(link)
-        self.tables, self.centre = [np.sort(table) for table in tables], centre
+        self.tables, self.centre = tables, centre
+        self._resolution = np.array([1 / (len(table) + 1) for table in tables])
         self.bias = np.broadcast_to(bias, centre.shape)
         self.acceleration = np.broadcast_to(acceleration, centre.shape)
 
@@ -42,13 +43,19 @@ class Ranked(Pivot):
         u = normal_score(share, 1 - share) - bias
         stretch = 1 + acceleration * u
         w = np.where(np.isinf(u) | (stretch <= 0), np.sign(u) * np.inf, u / stretch)
-        return side * (bias - w)
+        # Beyond the whole table, the p-value is the least that its size can show.
+        least = self._resolution[rows]
+        floor = np.where(share <= least, -special.ndtri(least), -np.inf)
+        return side * np.maximum(bias - w, floor)
 
     def limit(self, level: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
         bias, acceleration = side * self.bias[rows], side * self.acceleration[rows]
         w = bias - side * level
         stretch = 1 - acceleration * w
         share = special.ndtr(bias + np.where(stretch <= 0, np.sign(w) * np.inf, w / stretch))
+        # An adjustment takes a limit no further than the end of the table.
+        least = self._resolution[rows]
+        share = np.where(special.ndtr(-side * level) >= least, np.maximum(share, least), share)
         tasks = zip(rows, side, share, strict=True)
         limits = [s * _quantile(self._oriented(r, s), p) for r, s, p in tasks]
         return self.link.inverse(np.array(limits))

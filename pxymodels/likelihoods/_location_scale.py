@@ -126,10 +126,10 @@ class LocationScale(RegularLikelihood):
     def derivatives(self, theta: FloatArray, rows: Rows = ALL) -> Jet:
         value, totals = np.zeros(len(theta)), _zeros(theta)
         for s, side in enumerate(self._reduced):
-            data = side.take(rows)
-            terms = self._terms(theta, s, data)
-            value += data.weight * terms.value.sum(axis=1)
-            self._accumulate(totals, s, data, (*terms[1:5], terms.mt, terms.tt))
+            for data in side.take(rows).pieces():
+                terms = self._terms(theta, s, data)
+                value += data.weight * terms.value.sum(axis=1)
+                self._accumulate(totals, s, data, (*terms[1:5], terms.mt, terms.tt))
         return Jet(value, *totals)
 
     @cached_property
@@ -180,14 +180,19 @@ class LocationScale(RegularLikelihood):
     def _chain(self) -> tuple[FloatArray, FloatArray]:
         return self.point @ self.base, self.structure.jacobian(self.point)
 
+    def _at_point(self, theta: FloatArray) -> FloatArray:
+        coefficients = theta[:, : self.structure.p]
+        return coefficients if self.data[0].design is None else coefficients @ self.point.T
+
     def index(self, theta: FloatArray) -> FloatArray:
-        locations = theta[:, : self.structure.p] @ self.point.T
-        return self.structure.index_at(locations, self._chain[0], theta, derivatives=False).value
+        origins = self.point @ self.base
+        return self.structure.index_at(
+            self._at_point(theta), origins, theta, derivatives=False
+        ).value
 
     def index_jet(self, theta: FloatArray) -> Jet:
         origins, jacobian = self._chain
-        locations = theta[:, : self.structure.p] @ self.point.T
-        return self.structure.index_at(locations, origins, theta).through(jacobian)
+        return self.structure.index_at(self._at_point(theta), origins, theta).through(jacobian)
 
     @cached_property
     def index_range(self) -> tuple[float, float]:

@@ -25,7 +25,10 @@ def mean_and_sd(side: Observations) -> tuple[FloatArray, FloatArray]:
 
 
 def _two_points(mean: FloatArray, sd: FloatArray, count: float) -> Observations:
-    return Observations(np.array([mean - sd, mean + sd]).T, weight=count / 2)
+    points = np.empty((2, len(mean)))
+    np.subtract(mean, sd, out=points[0])
+    np.add(mean, sd, out=points[1])
+    return Observations(points.T, weight=count / 2)
 
 
 def normal_summary(side: Observations) -> Observations:
@@ -47,8 +50,12 @@ def simulate_normal_summary(
 ) -> Observations:
     """The summaries of normal samples, drawn without the samples."""
     error = np.exp(log_sd) / np.sqrt(count)
-    means = mean + error * streams[0].standard_normal(reps)
-    return _two_points(means, error * np.sqrt(streams[1].chisquare(count - 1, reps)), count)
+    means, sds = streams[0].standard_normal(reps), streams[1].standard_gamma((count - 1) / 2, reps)
+    means *= error
+    means += mean
+    np.sqrt(sds, out=sds)
+    sds *= np.sqrt(2) * error
+    return _two_points(means, sds, count)
 
 
 def direct_fit(family: Family, side: Observations) -> tuple[FloatArray, FloatArray] | None:

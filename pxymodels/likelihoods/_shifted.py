@@ -140,7 +140,14 @@ class ShiftedExponential(Likelihood):
         return np.where(crossed, np.eye(theta.shape[1]) * rates[:, None, :] ** 2, information)
 
     def observed_information(self, theta: FloatArray) -> FloatArray:
+        if self.complete and theta is self.mle:
+            return self.information(theta)
         return self._with_thresholds(-self.derivatives(theta).hessian, theta)
+
+    def covariance(self, information: FloatArray) -> FloatArray:
+        if not self.complete:
+            return super().covariance(information)
+        return np.eye(information.shape[-1]) / np.einsum("bii->bi", information)[:, None, :]
 
     def information(self, theta: FloatArray, rows: Rows = ALL) -> FloatArray:
         information = np.zeros((*theta.shape, theta.shape[1]))

@@ -47,7 +47,8 @@ def row_sums(values: FloatArray) -> FloatArray:
 
 def only_finite(theta: FloatArray) -> FloatArray:
     """`theta`, with NaN across every row that has an entry which is not finite."""
-    theta[~np.isfinite(row_sums(theta))] = np.nan
+    if not np.isfinite(theta).all():
+        theta[~np.isfinite(theta).all(axis=1)] = np.nan
     return theta
 
 

@@ -296,3 +296,10 @@ def test_later_changes_to_the_callers_objects_change_nothing():
     assert "17 clusters" in after.notes[-1]
     with pytest.warns(pxy.StressStrengthWarning, match="ignores cov_type"):
         pxy.simulate_coverage(after, methods="wald", samples=5)
+
+
+def test_a_long_sample_summed_in_pieces_gives_the_same_fit(monkeypatch):
+    monkeypatch.setattr("pxymodels.data._sample._PIECE", 5)
+    results = build("weibull-covariate").fit()
+    monkeypatch.undo()
+    assert_allclose(results.cov_params(), fitted("weibull-covariate").cov_params())
