@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from pxymodels._errors import optional_module
 from pxymodels._typing import BoolArray, FloatArray
 from pxymodels.graphics._axes import COLOURS, figure_and_axes, text
 
@@ -195,11 +196,9 @@ def _plain_log_labels(ax: Any) -> None:
     """Within a decade or so, matplotlib's labels for a log axis run into each other."""
     low, high = ax.get_xlim()
     if high < 30 * low:
-        ticks = [
-            float(f"{tick:.{2 if high > 2 * low else 4}g}")
-            for tick in np.geomspace(low, high, 7)[1:-1]
-        ]
-        ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        ticker = optional_module("matplotlib.ticker", "plot")
+        spaced = ticker.MaxNLocator(5) if high < 5 * low else ticker.LogLocator(subs=(1, 2, 5))
+        ax.xaxis.set(major_locator=spaced, major_formatter=ticker.StrMethodFormatter("{x:g}"))
         ax.set_xticks([], minor=True)
 
 
