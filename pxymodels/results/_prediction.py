@@ -26,8 +26,14 @@ class Prediction:
 
     Attributes
     ----------
-    R, bse_R, failure_probability, reliability_index : Series
-        As on the results, for each row.
+    R : Series
+        The estimate for each row.
+    bse_R : Series
+        Its standard error.
+    failure_probability : Series
+        1 - R.
+    reliability_index : Series
+        The standard normal quantile of R.
     """
 
     def __init__(self, model: Any, estimates: Estimates, new: Any) -> None:
