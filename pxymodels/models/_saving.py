@@ -69,9 +69,8 @@ load.__module__, load.__qualname__ = "pxymodels", "_load"
 def _encode(value: Any) -> Any:
     if isinstance(value, Sample):
         labels = np.asarray(value.row_labels())
-        value = replace(
-            value, source=None, index=None if np.array_equal(labels, value.rows) else labels
-        )
+        positional = labels.dtype.kind == "i" and np.array_equal(labels, value.rows)
+        value = replace(value, source=None, index=None if positional else labels)
     elif isinstance(value, Block):
         value = replace(value, namespace=_portable(value.namespace))
     if type(value) in _TAGS:
