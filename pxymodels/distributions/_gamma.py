@@ -13,7 +13,7 @@ from scipy import special
 
 from pxymodels._typing import FloatArray, IntArray
 from pxymodels.distributions._laws import Derivatives, Law, Terms
-from pxymodels.numerics._jet import Jet
+from pxymodels.numerics._jet import Jet, dot
 from pxymodels.numerics._probability import LOG_ROOT_TWO_PI, score_of_log_tail
 from pxymodels.numerics._roots import decreasing_root
 
@@ -22,6 +22,7 @@ _U = np.arange(-3.4, 4.3, _STEP)
 _DISTANCES = np.exp(_U - np.exp(-_U))
 _LOG_WEIGHTS = np.log(_STEP * _DISTANCES * (1 + np.exp(-_U)))
 _UNDERFLOW = 1e-280
+_LARGEST_RESIDUAL = 300.0
 
 
 def _log_constant(a: FloatArray) -> Derivatives:
@@ -75,30 +76,34 @@ class LogGamma(Law):
     def density_terms(self, e: FloatArray, tau: FloatArray) -> Terms:
         a = np.exp(-2 * tau)
         constant, slope, bend = _log_constant(a)
-        m = a * np.expm1(np.minimum(e, 300))
+        m = a * np.expm1(np.minimum(e, _LARGEST_RESIDUAL))
         deviance = m - a * e
         tt = 4 * (slope + bend - deviance)
         return Terms(constant - deviance, m, 2 * (deviance - slope), -m - a, -2 * m, tt)
 
     def tail_terms(self, e: FloatArray, tau: FloatArray, sign: int) -> Terms:
-        e, tau = np.broadcast_arrays(e, tau)
+        e, tau = np.broadcast_arrays(np.minimum(e, _LARGEST_RESIDUAL), tau)
         outward = np.where(e < 0, -1.0, 1.0)
         edge = self.density_terms(e, tau)
         a = np.exp(-2 * tau)[..., None]
-        constant, slope, bend = _log_constant(a)
+        x = a * np.exp(e)[..., None]
 
-        def deviance(nodes: FloatArray) -> FloatArray:
-            return a * (np.expm1(np.minimum(nodes, 300)) - nodes)
+        # Far out, the log density is huge and the tail's width is below the rounding of e.
+        # So the nodes are distances from e, and the density is relative to its value there.
+        def fall(distance: FloatArray) -> FloatArray:
+            growth = np.expm1(np.minimum(distance, _LARGEST_RESIDUAL))
+            return edge.m[..., None] * growth + a * (growth - distance)
 
         # Upwards the density falls doubly exponentially, within one unit whatever the shape.
         rate = np.abs(edge.m) + np.minimum(np.sqrt(-edge.mm), -edge.mm) + (outward > 0)
-        value, nodes, shares = _tail_rule(lambda x: constant - deviance(x), e, outward / rate)
-        deviances = deviance(nodes)
-        mean = (shares * deviances).sum(axis=-1, keepdims=True)
-        variance = (shares * (deviances - mean) ** 2).sum(axis=-1, keepdims=True)
-        t, tt = 2 * (mean - slope)[..., 0], 4 * (slope + bend - mean + variance)[..., 0]
-        m = outward * np.exp(edge.value - value)
-        near = Terms(value, m, t, m * (edge.m - m), m * (edge.t - t), tt)
+        log_width, nodes, shares = _tail_rule(lambda d: -fall(d), np.zeros_like(e), outward / rate)
+
+        # The tail's derivatives are moments of the density's, which exceed those at e by these.
+        extra_m, extra_t = x * np.expm1(np.minimum(nodes, _LARGEST_RESIDUAL)), 2 * fall(nodes)
+        mean_m, mean_t = dot(shares, extra_m), dot(shares, extra_t)
+        m, variance = outward * np.exp(-log_width), dot(shares, (extra_t - mean_t[..., None]) ** 2)
+        tt = edge.tt - 2 * mean_t + variance
+        near = Terms(edge.value + log_width, m, edge.t + mean_t, -m * mean_m, -m * mean_t, tt)
         far = _complement(near)
         return Terms(*(np.where(outward == sign, a, b) for a, b in zip(near, far, strict=True)))
 

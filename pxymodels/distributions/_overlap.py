@@ -169,7 +169,7 @@ class _Pair:
         weighty = shares > 0
         for first, side in terms.items():
             # A tail that is exactly 0 or 1 has no finite terms, and adds nothing.
-            live = weighty & np.isfinite(other) if first else weighty
+            live = weighty & np.isfinite(other) & (side.value < 0) if first else weighty
             m, t, mm, mt, tt = (np.where(live, term, 0) for term in side[1:])
             scores[:, first], scores[:, first + 1] = m, t
             for i, j, term in ((0, 0, mm), (0, 1, mt), (1, 0, mt), (1, 1, tt)):
