@@ -195,13 +195,33 @@ def _true_index(truth: Any, ties: str) -> float:
     if is_number(x) or is_number(y):
         raise ValueError("A discrete truth needs a distribution on the other side too.")
     atoms, other, sign = (x, y, 1) if _is_discrete(x) else (y, x, -1)
-    if hasattr(atoms.dist, "xk"):
-        values = atoms.dist.xk + (atoms.support()[0] - atoms.dist.xk.min())
+    values, chances = _atoms(atoms)
+    if _is_discrete(other):
+        # The draws are compared as floats, so the atoms must be too.
+        others, weights = _atoms(other)
+        beneath = np.append(0, np.cumsum(weights))
+        below, up_to = (beneath[np.searchsorted(others, values, end)] for end in ("left", "right"))
+        wins = beneath[-1] - up_to + (ties == "half") * (up_to - below) / 2
     else:
-        values = np.arange(atoms.ppf(1e-14), min(atoms.isf(1e-14), atoms.ppf(1e-14) + 1e7) + 1)
-    tied = other.pmf(values) if _is_discrete(other) else 0
-    wins = other.sf(values) if sign > 0 else other.cdf(values)
-    return float(special.ndtri(min(atoms.pmf(values) @ (wins + (ties == "half") * tied / 2), 1)))
+        wins = other.sf(values) if sign > 0 else other.cdf(values)
+    return float(special.ndtri(min(chances @ wins, 1)))
+
+
+def _unshifted(law: Any) -> tuple[Any, float]:
+    """A discrete law without its `loc`, and that `loc`."""
+    keywords, count = dict(law.kwds), law.dist.numargs
+    loc = law.args[count] if len(law.args) > count else keywords.pop("loc", 0)
+    return law.dist(*law.args[:count], **keywords), loc
+
+
+def _atoms(law: Any) -> tuple[FloatArray, FloatArray]:
+    """The values of a discrete law, apart from a negligible tail, and their probabilities."""
+    standard, loc = _unshifted(law)
+    if hasattr(law.dist, "xk"):
+        return law.dist.xk + loc, law.dist.pk
+    lowest = standard.ppf(1e-14)
+    values = np.arange(lowest, min(standard.isf(1e-14), lowest + 1e7) + 1)
+    return values + loc, standard.pmf(values)
 
 
 def _draw(truth: Any, sizes: Any, censoring: Any, streams: Streams, count: int) -> Data:
@@ -219,6 +239,10 @@ def _draw(truth: Any, sizes: Any, censoring: Any, streams: Streams, count: int) 
         if hasattr(law.dist, "xk"):
             # SciPy truncates the draws of a tabulated law to integers.
             values = law.ppf(streams[s].uniform(1e-300, 1, (count, n)))
+        elif _is_discrete(law):
+            # It truncates those of a shifted law too.
+            standard, loc = _unshifted(law)
+            values = standard.rvs((count, n), random_state=streams[s]) + float(loc)
         else:
             values = law.rvs((count, n), random_state=streams[s]).astype(float)
         if censoring is None:

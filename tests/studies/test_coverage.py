@@ -206,3 +206,20 @@ def test_a_fit_can_be_simulated_at_other_sizes(name):
 def test_bad_studies_are_explained(arguments, keywords, message):
     with pytest.raises(ValueError, match=message):
         pxy.simulate_coverage(*arguments, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("stress", "strength", "tied"),
+    [
+        (stats.poisson(3), stats.poisson(3, loc=0.5), 1),
+        (stats.poisson(3, 0.1), stats.poisson(3, 0.1), 0.5),
+        (stats.poisson(3, loc=-0.25), stats.poisson(mu=3, loc=-0.75), 0),
+    ],
+)
+def test_a_shifted_discrete_truth_is_drawn_with_its_shift(stress, strength, tied):
+    table = pxy.simulate_coverage(
+        (stress, strength), 100, samples=300, rng=0, family="nonparametric"
+    )
+    difference = stats.skellam(3, 3)
+    assert_allclose(table.R, difference.sf(0) + tied * difference.pmf(0))
+    assert table.too_low.item() < 0.08 and table.too_high.item() < 0.08
