@@ -11,6 +11,7 @@ LAYERS = [
     "likelihoods",
     "graphics",
     "results",
+    "saving",
     "models",
     "studies",
     "datasets",

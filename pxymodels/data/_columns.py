@@ -1,121 +1,113 @@
-"""Turning a column as people save it into numbers or labels."""
+"""A bare column, as people save it, turned into numbers or labels."""
 
+import datetime
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from pxymodels._errors import is_number, listing
-from pxymodels._typing import FloatArray, IntArray
+from pxymodels._typing import BoolArray, FloatArray, IntArray
+from pxymodels.data._diagnosis import how_to_recode_status, why_not_numbers
 from pxymodels.data._frame import tidy
 
+MOST_LEVELS = 1000
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _NUMBER_LIKE = re.compile(r"[<>≤≥=~$€£(+\-−]*\s*[.,]?\d")
-_CAUSES = {
-    r"[+-]?[\d.]*,[\d,.]+([eE][+-]?\d+)?": (
-        "They look like decimal commas or thousands separators: pass decimal=',' or "
-        "thousands=',' to read_csv."
-    ),
-    r"[+-]?\d{1,3}([ '’\u00a0\u202f]\d{3})+([.,]\d+)?": (
-        "They look like thousands separators: pass thousands= to read_csv."
-    ),
-    r"[>≥]=?\s*[\d.,]+|[\d.,]+\s*[+*]": (
-        "They look right-censored: keep the number, and mark it with 0 in a status= column."
-    ),
-    r"[<≤]=?\s*[\d.,]+": (
-        "They look left-censored (below a detection limit), which only order= in the shifted "
-        "exponential families can represent."
-    ),
-    r"(?i)[+-]?inf(inity)?": "Replace an infinite value with a finite or a censored one.",
-    r"(?i)n/?a|nan|null|none|#.*|[-–—?.]+": (
-        "They look like marks for missing values: pass na_values= to read_csv."
-    ),
-    r".*[０-９].*": "They have full-width digits: convert them with .str.normalize('NFKC').",
-    r"−[\d.,]+": "They have a typographic minus sign: replace it with '-'.",
-    r"[$€£]\s*[\d.,]+|[+-]?[\d.,]+\s*[^\d\s.,].*": (
-        "They seem to carry units: remove these, and give every value in the same unit."
-    ),
-}
+_OWN_ORDER = (datetime.date, datetime.time, datetime.timedelta, pd.Interval, pd.Period)
 
 
-def _is_blank(value: Any) -> bool:
-    return isinstance(value, str) and not tidy(value)
+def plain_label(value: Any) -> Any:
+    """A label as stripped text, a boolean, a number, a time or an interval. None is a blank."""
+    if isinstance(value, (str, bytes)):
+        return tidy(value.decode() if isinstance(value, bytes) else str(value)) or None
+    if pd.isna(value) is True:
+        return None
+    if isinstance(value, (np.datetime64, np.timedelta64)):
+        return pd.Series([value])[0]
+    if isinstance(value, (bool, np.bool_)):
+        return bool(value)
+    if is_number(value) or isinstance(value, Decimal):
+        return int(value) if isinstance(value, (int, np.integer)) else float(value)
+    return value if isinstance(value, _OWN_ORDER) else str(value)
 
 
-def _as_number(value: Any) -> float | None:
-    if isinstance(value, str):
-        text = tidy(value)
-        return float(text) if _PLAIN.fullmatch(text) else None
-    return (
-        float(value) if is_number(value) or isinstance(value, (Decimal, bool, np.bool_)) else None
-    )
+def as_number(label: Any) -> float | None:
+    """The number that a plain label is or spells, if any. An integer stays exact."""
+    if isinstance(label, str) and _PLAIN.fullmatch(label):
+        return int(label) if label.lstrip("+-").isdigit() and len(label) < 300 else float(label)
+    return label if isinstance(label, (int, float)) else None
 
 
-def _factorize(column: pd.Series, name: str) -> tuple[IntArray, list[Any]]:
+def factorize(column: pd.Series, name: Any) -> tuple[IntArray, list[Any]]:
+    """A code for each cell, with -1 for a missing one, and the values that they stand for."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.array.codes, column.dtype.categories.tolist()
     try:
         codes, distinct = pd.factorize(column)
     except (TypeError, NotImplementedError):
         raise ValueError(f"Column {name!r} must hold one plain value in each cell.") from None
-    return codes, list(distinct)
+    return codes, distinct.tolist()
 
 
-def _is_plain_numeric(column: pd.Series) -> bool:
-    return column.dtype.kind in "biuf" and not isinstance(column.dtype, pd.CategoricalDtype)
+def is_numeric(column: pd.Series) -> bool:
+    """Whether the column's own type is boolean, integer or floating."""
+    return column.dtype.kind in "biuf"
 
 
-def numbers(column: pd.Series, name: str) -> FloatArray:
+def blanks(column: pd.Series) -> BoolArray:
+    """Which cells are missing or hold only spaces."""
+    return column.isna().to_numpy() if column.dtype.kind in "biufmM" else labels(column).codes < 0
+
+
+def numbers(column: pd.Series, name: Any) -> FloatArray:
     """The column as floats, with NaN for blanks."""
-    if _is_plain_numeric(column):
+    if is_numeric(column):
         values = column.to_numpy(dtype=float, na_value=np.nan)
     elif column.dtype.kind in "mM":
         raise ValueError(
-            f"Column {name!r} holds dates or durations. Convert them to numbers, for example "
-            "by dividing a duration by pd.Timedelta(hours=1)."
+            f"Column {name!r} holds dates or durations. Convert them to numbers: subtract a start "
+            "from a date, and divide a duration by a unit, as in I(t / pd.Timedelta(hours=1))."
         )
     else:
-        codes, distinct = _factorize(column, name)
-        parsed = [np.nan if _is_blank(value) else _as_number(value) for value in distinct]
-        offending = [value for value, p in zip(distinct, parsed, strict=True) if p is None]
-        if offending:
-            raise ValueError(
-                f"Column {name!r} has values that are not numbers: {listing(offending)}. "
-                + _cause(offending, name)
-            )
-        values = np.array([*parsed, np.nan], float)[codes]
+        values = labels(column, name).numbers(name)
     infinite = np.isinf(values)
     if infinite.any():
         raise ValueError(
             f"Column {name!r} has infinite values: {listing(values[infinite])}, at row positions "
             f"{listing(np.flatnonzero(infinite))}. They often come from a division by zero. "
-            "Correct them, or mark a unit that never failed as censored with status=."
+            "Correct them. For a unit that never failed, give its last value and use status=."
         )
     return values
 
 
-def _cause(offending: list[Any], name: str) -> str:
-    texts = [tidy(str(value)) for value in offending[:20]]
-    if name in texts:
-        return "One is the column's own name, so a header was read as data: drop that row."
-    for text in texts:
-        for pattern, cause in _CAUSES.items():
-            if re.fullmatch(pattern, text):
-                return cause
-    return (
-        "They may come from a second header, a row of units or a footer: drop such rows. "
-        "Check too that the formula reads response ~ group."
-    )
+def meant_as_numbers(column: pd.Series, name: Any) -> bool:
+    """Whether a bare covariate holds numbers, however they are stored, rather than labels."""
+    if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
+        return column.dtype.kind in "iufmM"
+    levels = labels(column, name).levels
+    like = (not isinstance(v, _OWN_ORDER) and _NUMBER_LIKE.match(str(v)) for v in levels)
+    return 2 * sum(map(bool, like)) > len(levels)
 
 
 class Labels(NamedTuple):
-    """Codes into `levels`, with -1 for a blank. Levels are in the order that patsy gives them."""
+    """Codes into `levels`, with -1 for a blank.
+
+    The levels are sorted as patsy sorts them, unless their order is `declared` by categories,
+    which may also be `ordered` from low to high.
+    """
 
     codes: IntArray
     levels: list[Any]
+    declared: bool = False
+    ordered: bool = False
+    #: What C() returned, if they came from a call of it within an expression.
+    box: Any = None
 
-    def merged(self, replacements: list[Any], key: Any = None) -> "Labels":
+    def merged(self, replacements: list[Any], key: Callable[[Any], Any] | None = None) -> "Labels":
         """Rename each level; equal names become one level, and None becomes a blank."""
         levels = list(dict.fromkeys(level for level in replacements if level is not None))
         if key is not None:
@@ -123,26 +115,33 @@ class Labels(NamedTuple):
         position = {level: code for code, level in enumerate(levels)}
         recode = [-1 if level is None else position[level] for level in replacements]
         if recode == list(range(len(replacements))):
-            return Labels(self.codes, levels)
+            return self._replace(levels=levels)
         dtype = np.int8 if len(levels) < 128 else np.intp
-        return Labels(np.array([*recode, -1], dtype)[self.codes], levels)
+        return self._replace(codes=np.array([*recode, -1], dtype)[self.codes], levels=levels)
+
+    def used(self) -> "Labels":
+        """Without the levels that no row has."""
+        counts = np.bincount(self.codes[self.codes >= 0], minlength=len(self.levels))
+        return self.merged([v if n else None for v, n in zip(self.levels, counts, strict=True)])
+
+    def numbers(self, name: Any) -> FloatArray:
+        """The numbers that the labels spell."""
+        codes, levels, *_ = self.used()
+        parsed = [as_number(level) for level in levels]
+        offending = [level for level, number in zip(levels, parsed, strict=True) if number is None]
+        if offending:
+            raise ValueError(
+                f"Column {name!r} has values that are not numbers: {listing(offending)}. "
+                + why_not_numbers(offending, name, len(offending) == len(levels))
+            )
+        return np.array([*parsed, np.nan], float)[codes]
 
 
 def sort_key(level: Any) -> tuple[Any, ...]:
-    """Numbers in order of size, then everything else by its text."""
-    return (0, level) if isinstance(level, (int, float)) else (1, str(level))
-
-
-def has_own_order(column: pd.Series) -> bool:
-    """Whether the column is categorical, with an order that is not just that of untidy labels."""
-    if not isinstance(column.dtype, pd.CategoricalDtype):
-        return False
-    categories = list(column.dtype.categories)
-    texts = [level for level in categories if isinstance(level, str)]
-    untidy = texts != [tidy(text) for text in texts] or has_case_variants(texts)
-    return (
-        bool(column.dtype.ordered) or not untidy or categories != sorted(categories, key=sort_key)
-    )
+    """Numbers by size, then text, then each other type in its own order."""
+    if isinstance(level, (int, float, str)):
+        return isinstance(level, str), "", level
+    return True, type(level).__name__, level
 
 
 def has_case_variants(levels: Any) -> bool:
@@ -151,70 +150,58 @@ def has_case_variants(levels: Any) -> bool:
     return len({text.casefold() for text in texts}) < len(texts)
 
 
-def labels(column: pd.Series, name: str, most: int | None = None) -> Labels:
-    """The column as tidy labels. Text that is all plain numbers becomes numbers."""
-    if isinstance(column.dtype, pd.CategoricalDtype) and len(column.dtype.categories) <= 1000:
-        codes, distinct = column.array.codes, list(column.dtype.categories)
-    else:
-        codes, distinct = _factorize(column, name)
-    if most is not None and len(distinct) > most:
-        raise ValueError(
-            f"Column {name!r} has {len(distinct):,} levels, and at most {most:,} are allowed. "
-            "It may be a measurement or an identifier: the first term of the formula must be "
-            "the group, and a number stored as text must be converted."
-        )
-    levels = [plain_label(value) for value in distinct]
-    parsed = {level: _as_number(level) for level in levels if level is not None}
-    # "1.1" and "1.10" are two labels, although they are one number.
-    if None not in parsed.values() and len(set(parsed.values())) == len(parsed):
-        levels = [plain_label(parsed[v]) if isinstance(v, str) else v for v in levels]
-    if has_own_order(column):
-        order = {plain_label(v): i for i, v in enumerate(column.dtype.categories)}
-        rank = {new: order[plain_label(old)] for old, new in zip(distinct, levels, strict=True)}
-        return Labels(codes, distinct).merged(levels, rank.get)
-    return Labels(codes, distinct).merged(levels, sort_key)
+def labels(column: pd.Series, name: Any = None, clean: bool = True) -> Labels:
+    """The column's labels. Without `clean`, text stays as it is."""
+    codes, distinct = factorize(column, name)
+    levels = [v if isinstance(v, str) and not clean else plain_label(v) for v in distinct]
+    declared, ordered = isinstance(column.dtype, pd.CategoricalDtype), False
+    if declared and not (ordered := bool(column.dtype.ordered)) and clean:
+        # astype("category") sorts untidy labels, and that order is nobody's choice.
+        texts = [level for level in distinct if isinstance(level, str)]
+        untidy = texts != [tidy(text) for text in texts] or has_case_variants(texts)
+        declared = not untidy or distinct != sorted(distinct, key=sort_key)
+    return Labels(codes, distinct, declared, ordered).merged(levels, None if declared else sort_key)
 
 
-def plain_label(value: Any) -> Any:
-    """A label as a built-in value: stripped text, a boolean or a number. None is a blank."""
-    if isinstance(value, (bool, np.bool_)):
-        return bool(value)
-    if isinstance(value, (int, np.integer)):
-        return int(value)
-    if is_number(value) or isinstance(value, Decimal):
-        number = float(str(value)) if isinstance(value, np.floating) else float(value)
-        if np.isnan(number):
-            return None
-        return int(number) if number.is_integer() and abs(number) < 2**53 else number
-    return tidy(value.decode() if isinstance(value, bytes) else str(value)) or None
+def match_levels(wanted: list[Any], levels: list[Any]) -> list[int | None]:
+    """The position of the one level that each label means, or None.
+
+    Text matches text by its spelling alone. A number matches text that spells it, and the reverse.
+    """
+
+    def spelling(label: Any) -> Any:
+        label = plain_label(label)
+        return label if isinstance(label, (int, float)) else str(label)
+
+    def folded(label: Any) -> Any:
+        return None if is_number(label) else str(plain_label(label)).casefold()
+
+    def number(label: Any) -> Any:
+        return as_number(plain_label(label))
+
+    found: list[int | None] = [None] * len(wanted)
+    for key in (lambda label: label, spelling, folded, number):
+        if None not in found:
+            break
+        positions: dict[Any, list[int]] = {}
+        for position, level in enumerate(levels):
+            positions.setdefault(key(level), []).append(position)
+        for i, label in enumerate(wanted):
+            fits = positions.get(key(label), []) if found[i] is None else []
+            if key is number and isinstance(label, str):
+                fits = [at for at in fits if not isinstance(levels[at], str)]
+            if len(fits) == 1 and key(label) is not None:
+                found[i] = fits[0]
+    return found
 
 
-def covariate(column: pd.Series, name: str, categorical: bool) -> pd.Series:
-    """A covariate as floats or as a pandas categorical."""
-    if types.infer_dtype(column, skipna=True) == "boolean":
-        return column.astype("boolean")
-    if not isinstance(column.dtype, pd.CategoricalDtype):
-        if _is_plain_numeric(column) or column.dtype.kind in "mM" and not categorical:
-            return pd.Series(numbers(column, name))
-        filled = [value for value in _factorize(column, name)[1] if not _is_blank(value)]
-        like = sum(bool(_NUMBER_LIKE.match(tidy(str(value)))) for value in filled)
-        if not categorical and 2 * like > len(filled):
-            try:
-                return pd.Series(numbers(column, name))
-            except ValueError as error:
-                raise ValueError(f"{error} If they are labels, write C({name}).") from None
-    coded = labels(column, name)
-    return pd.Series(pd.Categorical.from_codes(coded.codes, pd.Index(coded.levels, dtype=object)))
-
-
-def status(column: pd.Series, name: str) -> FloatArray:
+def status(column: pd.Series, name: Any) -> FloatArray:
     """1 for an observed value, 0 for a censored one and NaN for a blank."""
-    coded = labels(column, name)
-    used = np.unique(coded.codes[coded.codes >= 0])
-    offending = [coded.levels[code] for code in used if coded.levels[code] not in (0, 1)]
+    coded = labels(column, name).used()
+    offending = [level for level in coded.levels if as_number(level) not in (0, 1)]
     if offending:
         raise ValueError(
             f"Column {name!r} must hold 1 for an observed value and 0 for a right-censored one, "
-            f"but has {listing(offending)}. Recode it, for example with df[{name!r}] == 'failed'."
+            f"but has {listing(offending)}. {how_to_recode_status(column, name)}"
         )
-    return np.array([*(level == 1 for level in coded.levels), np.nan], float)[coded.codes]
+    return coded.numbers(name)

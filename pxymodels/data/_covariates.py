@@ -9,8 +9,8 @@ import pandas as pd
 
 from pxymodels._errors import listing, suggestion
 from pxymodels._typing import BoolArray, FloatArray
+from pxymodels.data import _columns
 from pxymodels.data._block import Block
-from pxymodels.data._columns import plain_label
 from pxymodels.data._frame import Frame
 
 
@@ -32,63 +32,59 @@ class Covariates:
         return [name for block in self.blocks for name in block.column_names(of_terms=True)]
 
     @property
-    def variables(self) -> list[str]:
+    def variables(self) -> list[Any]:
         """The columns of the data that the design uses."""
-        return list(dict.fromkeys(name for block in self.blocks for name in block.typical or ()))
+        return list(dict.fromkeys(name for block in self.blocks for name in block.typical))
 
     def at(self, values: Any) -> FloatArray:
         """The two sides' rows at a point; variables that it leaves out stay at their means."""
         if isinstance(values, pd.DataFrame) and len(values) == 1:
             values = {name: values[name].iloc[0] for name in values}
-        if not isinstance(values, (Mapping, pd.Series)) or any(
-            np.ndim(value) for value in dict(values).values()
-        ):
+        point = dict(values) if isinstance(values, (Mapping, pd.Series)) else {None: [values]}
+        for matrix in [name for name in point if f"{name}[0]" in self.variables]:
+            point |= {f"{matrix}[{j}]": v for j, v in enumerate(np.ravel(point.pop(matrix)))}
+        if any(np.ndim(value) for value in point.values()):
             raise ValueError(
                 "at= takes one value for each covariate, such as {'temp': 180}. "
                 "Use get_prediction for several points."
             )
-        for name in dict(values):
+        for name in point:
             if name not in self.variables:
                 raise ValueError(
                     f"at= names {name!r}, which is not a covariate."
                     f"{suggestion(name, self.variables)} They are {listing(self.variables, 10)}."
                 )
-        return np.hstack([block.at(dict(values)) for block in self.blocks])
+        return np.hstack([block.at(point) for block in self.blocks])
 
-    def rows(self, frame: Frame) -> FloatArray:
-        """The two sides' rows for each row of new data, with NaN where it has a blank."""
-        parts = []
-        for block in self.blocks:
-            columns = {
-                name: block.conform(name, frame.column(name)) for name in block.typical or ()
-            }
-            table = pd.DataFrame(columns, index=range(frame.length))
-            filled = table.notna().all(axis=1).to_numpy()
-            part = np.full((frame.length, 2, len(block.column_names())), np.nan)
-            if filled.any():
-                part[filled] = block.both_sides(table[filled].reset_index(drop=True))
-            parts.append(part)
-        return np.concatenate(parts, axis=2)
+    def rows(self, frame: Frame, fitted: bool) -> FloatArray:
+        """The two sides' rows for each row of a frame, with NaN where it has a blank.
 
-    def levels(self, name: str) -> list[Any] | None:
+        Among the `fitted` rows, one side's may hold anything in a column that only the other uses.
+        """
+        table = pd.DataFrame({name: frame.column(name) for name in self.variables})
+        return np.concatenate([block.both_sides(table, not fitted) for block in self.blocks], 2)
+
+    def levels(self, name: Any) -> list[Any] | None:
         """The values that a discrete variable takes; None for a continuous one."""
-        block = next(block for block in self.blocks if name in (block.typical or ()))
-        if name in block.continuous:
-            return None
-        return (block.levels or {}).get(name) or np.unique((block.typical or {})[name]).tolist()
+        block = next(block for block in self.blocks if name in block.typical)
+        return (
+            None if name in block.continuous else _columns.labels(block.typical[name]).used().levels
+        )
 
-    def covers(self, name: str, is_strength: BoolArray) -> BoolArray:
+    def covers(self, name: Any, is_strength: BoolArray) -> BoolArray:
         """Which observations a variable applies to."""
-        owners = [o for block in self.blocks if name in (block.typical or ()) for o in block.owners]
-        return np.isin(is_strength, [side for owner in owners for side in owner])
+        return np.any(
+            [b.plan.covers(is_strength) for b in self.blocks if name in b.typical], axis=0
+        )
 
     def describe_means(self) -> str:
         """The point at which R is reported, in words."""
-        parts = [
-            f"{name} = {plain_label(float(f'{values[0]:.6g}'))}"
-            if name in block.continuous
-            else f"{name} averaged over its levels"
-            for block in self.blocks
-            for name, values in (block.typical or {}).items()
-        ]
+        parts = []
+        for block in self.blocks:
+            for name, column in block.typical.items():
+                if name not in block.continuous:
+                    parts.append(f"{name} averaged over its levels")
+                else:
+                    mean = float(f"{column[0]:.6g}") if column.dtype.kind == "f" else column[0]
+                    parts.append(f"{name} = {str(mean).removesuffix('.0')}")
         return ", ".join(dict.fromkeys(parts))

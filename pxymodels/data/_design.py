@@ -1,31 +1,26 @@
 """Planning, building and checking the design matrix of the fitted rows."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
-from pxymodels._errors import listing, warn
-from pxymodels._typing import BoolArray, FloatArray
-from pxymodels.data import _columns
-from pxymodels.data._block import GROUP, Block
-from pxymodels.data._columns import has_case_variants
+from pxymodels._errors import listing
+from pxymodels._typing import BoolArray, FloatArray, IntArray
+from pxymodels.data._block import GROUP, Block, Plan, describe
+from pxymodels.data._columns import Labels
 from pxymodels.data._covariates import Covariates
-from pxymodels.data._formula import Term, names_in, parse
-from pxymodels.data._layout import Layout, Source, add_blanks
+from pxymodels.data._factor import Factor, not_finite
+from pxymodels.data._formula import Term, parse
+from pxymodels.data._layout import Layout
+from pxymodels.data._reading import Evaluated, evaluate
+from pxymodels.data._reference import Reference
 from pxymodels.data._request import Request
+from pxymodels.data._scope import Scope
 
 
 def plan_blocks(
-    source: Source,
-    layout: Layout,
-    terms: tuple[Term, ...],
-    intercept: bool,
-    request: Request,
-    blanks: dict[str, BoolArray],
-) -> tuple[list[Block], dict[str, pd.Series]]:
-    """The blocks of the design and the variables that they use, whose blanks join `blanks`."""
-    sampled = tuple(side for side in (0, 1) if side != request.known_side)
+    layout: Layout, terms: tuple[Term, ...], intercept: bool, request: Request
+) -> list[Plan]:
+    """The blocks of the design; none if there are no covariates."""
     owners: tuple[tuple[int, ...], ...] = ((0, 1),)
     if request.separate:
         without = (tuple(code for code in term if code != GROUP) for term in terms)
@@ -34,96 +29,97 @@ def plan_blocks(
     for side, extra in enumerate((request.stress_terms, request.strength_terms)):
         if extra is not None:
             own = parse(extra)
-            if own.responses or not own.terms or side not in sampled:
+            if own.responses or not own.terms or side == request.known_side:
                 raise ValueError(
                     f"{('stress', 'strength')[side]}_terms= must be terms for a sampled side, such "
                     f"as 'temp + speed', not {extra!r}."
                 )
             plans.append((own.terms, True, ((side,),), True))
-    codes = [code for plan in plans for term in plan[0] for code in term if code != GROUP]
-    if not codes:
-        return [], {}
-
-    columns, others = source.resolve(codes)
-    if not columns:
-        raise ValueError(f"The terms {listing(codes)} use no column of the data.")
-    variables = {}
-    for name, column in columns.items():
-        uses = [names_in(code) for code in codes if name in names_in(code).values]
-        variables[name] = _columns.covariate(column, name, all(name in u.categorical for u in uses))
+    codes = {code for plan in plans for term in plan[0] for code in term} - {GROUP}
     group = layout.group
-    while group in variables:
+    while group in codes:
         group += "_"
-    blocks = []
-    for terms, intercept, owners, baseline in plans:
-        blocks.append(Block(terms, intercept, owners, (group, layout.labels), others, baseline))
-        covered = np.isin(layout.sides, [side for owner in owners for side in owner])
-        used = {
-            n for term in terms for code in term if code != GROUP for n in names_in(code).values
-        }
-        for name in (name for name in variables if name in used):
-            blank = np.tile(variables[name].isna().to_numpy(), len(layout.responses))
-            add_blanks(blanks, name, blank & covered)
-    return blocks, variables
+    return [Plan(t, i, o, (group, layout.labels), b) for t, i, o, b in plans] if codes else []
+
+
+def evaluate_on(scope: Scope, code: str, entries: IntArray) -> Evaluated:
+    """A factor on the rows of these entries."""
+    expression = scope.bind(code)
+    return evaluate(expression, scope.table(expression.variables, entries % scope.length))
 
 
 def build_design(
-    blocks: list[Block], variables: Mapping[str, pd.Series], is_strength: BoolArray
+    scope: Scope,
+    plans: list[Plan],
+    evaluated: list[tuple[IntArray, dict[str, Evaluated]]],
+    entries: IntArray,
+    is_strength: BoolArray,
 ) -> tuple[Covariates, FloatArray]:
-    """Learn each block from the rows that it covers, and check the whole design."""
-    learnt, parts = [], []
-    for block in blocks:
-        covered = np.isin(is_strength, [side for owner in block.owners for side in owner])
-        codes = [code for term in block.terms for code in term if code != GROUP]
-        used = dict.fromkeys(n for code in codes for n in names_in(code).values if n in variables)
-        table = pd.DataFrame(
-            {name: _fitted_values(variables[name][covered], name) for name in used},
-            index=range(covered.sum()),
-        )
-        with np.errstate(all="ignore"):
-            block = block.learn(table)
-        part = np.zeros((len(is_strength), len(block.column_names())))
-        part[covered] = matrix = block.matrix(table, is_strength[covered])
-        _check_row_by_row(block, table, is_strength[covered], matrix)
-        learnt.append(block)
-        parts.append(part)
-    covariates = Covariates(tuple(learnt), np.hstack([block.at({}) for block in learnt]))
+    """Freeze each block on the kept `entries`. Its factors were `evaluated` on those and more."""
+    covered = [plan.covers(is_strength) for plan in plans]
+    used: dict[str, BoolArray] = {}
+    for plan, own in zip(plans, covered, strict=True):
+        for name in (name for code in plan.codes for name in scope.bind(code).variables):
+            used[name] = own | used.get(name, False)
+    table = scope.table(used, entries % scope.length)
+    frozen, values = [], []
+    for (tried, items), own in zip(evaluated, covered, strict=True):
+        at = np.empty(2 * scope.length, np.intp)
+        at[tried] = np.arange(len(tried))
+        at, rows = at[entries[own]], table if own.all() else table[own]
+        pairs = {code: _freeze(item, at, rows) for code, item in items.items()}
+        frozen.append({code: factor for code, (factor, _) in pairs.items()})
+        values.append({code: value for code, (_, value) in pairs.items()})
+
+    reference = Reference(table, used, [f for factors in frozen for f in factors.values()])
+    blocks = [_block(plan, factors, reference) for plan, factors in zip(plans, frozen, strict=True)]
+    parts = []
+    for block, own, value in zip(blocks, covered, values, strict=True):
+        part = block.matrix(value, is_strength[own])
+        parts.append(part if own.all() else _with_zeros(part, own))
+    covariates = Covariates(tuple(blocks), np.hstack([block.at({}) for block in blocks]))
     design = np.hstack(parts)
     _check_rank(design, covariates.names)
     return covariates, design
 
 
-def _fitted_values(column: pd.Series, name: str) -> pd.Series:
-    column = column.reset_index(drop=True)
-    if column.dtype == "boolean":
-        return column.astype(bool)
-    if column.dtype != "category":
-        return column
-    column = column.cat.remove_unused_categories()
-    if has_case_variants(column.cat.categories):
-        warn(
-            f"Levels of {name!r} differ only in case, and count as different levels: "
-            f"{listing(column.cat.categories, 12)}."
-        )
-    if len(column.cat.categories) > 1000:
-        raise ValueError(
-            f"The covariate {name!r} has {len(column.cat.categories):,} levels, and at most 1,000 "
-            "are allowed. If it is an identifier, cluster on it instead."
-        )
-    return column
+def _with_zeros(part: FloatArray, rows: BoolArray) -> FloatArray:
+    full = np.zeros((len(rows), part.shape[1]))
+    full[rows] = part
+    return full
 
 
-def _check_row_by_row(block: Block, table: pd.DataFrame, side: BoolArray, full: FloatArray) -> None:
-    """Refuse a term such as I(x - x.mean()), which would give wrong predictions."""
-    for row in (0, len(table) - 1):
-        alone = block.matrix(table.iloc[[row]].reset_index(drop=True), side[[row]])[0]
-        differs = np.abs(alone - full[row]) > 1e-9 * np.abs(full).max(axis=0)
-        if differs.any():
-            raise ValueError(
-                f"The covariate {listing(np.array(block.column_names())[differs])} depends on "
-                "other rows, so it cannot be evaluated at a new point. Use center() or "
-                "standardize(), or compute it as a column first."
-            )
+def _freeze(evaluated: Evaluated, kept: IntArray, table: pd.DataFrame) -> tuple[Factor, FloatArray]:
+    """The factor, and its values on the `kept` ones of its rows, which `table` holds."""
+    expression, values = evaluated.expression, evaluated.values
+    if expression.learnt:
+        # A stateful transform learns again, so that a dropped row leaves no trace.
+        expression = expression.read_as({})
+        values = expression.values(table)
+    elif isinstance(values, Labels):
+        values = values._replace(codes=values.codes[kept])
+    else:
+        values = values[kept]
+    filled = any(doubt.blank and doubt.rows[kept].any() for doubt in evaluated.doubts)
+    factor = Factor.of(expression, values, filled)
+    coded = factor.coded(values)
+    if np.isnan(coded).any():
+        raise ValueError(not_finite(expression.code))
+    if not expression.bare:
+        factor.check_rows(table, table, coded)
+    return factor, coded
+
+
+def _block(plan: Plan, factors: dict[str, Factor], reference: Reference) -> Block:
+    typical, shares, continuous = reference.of(list(factors.values()))
+    factors = {
+        code: reference.with_probe(factor, typical) if factor.calls_the_users_code else factor
+        for code, factor in factors.items()
+    }
+    info = describe(plan, factors)
+    terms = [name for name, at in info.term_name_slices.items() for _ in range(at.start, at.stop)]
+    names = (tuple(each[plan.baseline :]) for each in (info.column_names, terms))
+    return Block(plan, factors, typical, shares, continuous, *names)
 
 
 def _check_rank(design: FloatArray, names: list[str]) -> None:
@@ -133,6 +129,8 @@ def _check_rank(design: FloatArray, names: list[str]) -> None:
             "Remove terms from the formula."
         )
     lengths = np.linalg.norm(design, axis=0)
+    if not (lengths < 1e110).all():
+        raise ValueError(not_finite(names[np.argmax(~(lengths < 1e110))]))
     new = np.abs(np.diag(np.linalg.qr(design, mode="r")))
     redundant = np.flatnonzero(new <= 1e-11 * lengths)
     if redundant.size:

@@ -6,15 +6,18 @@ import numpy as np
 
 from pxymodels._errors import listing, suggestion, warn
 from pxymodels._typing import BoolArray
-from pxymodels.data._columns import Labels, plain_label, sort_key
+from pxymodels.data._columns import Labels, as_number, match_levels, sort_key
 
 
 def _fold(level: Any) -> Any:
     return level.casefold() if isinstance(level, str) else level
 
 
-def present_levels(group: Labels, usable: BoolArray, name: str, keep_order: bool) -> Labels:
-    """The levels that have a usable row, with variants in case merged if that leaves two."""
+def present_levels(group: Labels, usable: BoolArray, name: str) -> Labels:
+    """The levels that have a usable row, with variants in case merged if that leaves two.
+
+    Labels that are all numbers sort as numbers, unless their order is declared.
+    """
     counts = np.bincount(group.codes[usable], minlength=len(group.levels))
     spellings: dict[Any, list[Any]] = {}
     for code in np.argsort(-counts, kind="stable"):
@@ -28,7 +31,7 @@ def present_levels(group: Labels, usable: BoolArray, name: str, keep_order: bool
         tally = dict(zip(group.levels, counts, strict=True))
         clear = all(tally[same[0]] > 2 * tally[same[1]] for same in spellings.values() if same[1:])
         key = sort_key if clear else lambda level: sort_key(_fold(level))
-        merged = group.merged(usual, None if keep_order else key)
+        merged = group.merged(usual, None if group.declared else key)
         warn(
             f"Labels in {name!r} that differ only in case were merged: {listing(variants, 8)}. "
             f"The levels are {listing(merged.levels)}, in that order."
@@ -39,29 +42,13 @@ def present_levels(group: Labels, usable: BoolArray, name: str, keep_order: bool
             f"Labels in {name!r} differ only in case, and count as different levels: "
             f"{listing(variants, 8)}. Make their spelling uniform if they mean the same."
         )
-    return group.merged(kept)
-
-
-def find_level(wanted: Any, levels: list[Any]) -> int | None:
-    """The position of the level that the caller means; None if there is no single one."""
-    label = plain_label(wanted)
-    for key in (lambda level: level, str, lambda level: str(level).casefold(), _number):
-        matches = [code for code, level in enumerate(levels) if key(level) == key(label)]
-        if len(matches) == 1:
-            return matches[0]
-    return None
-
-
-def _number(level: Any) -> float:
-    try:
-        return float(level)
-    except (TypeError, ValueError):
-        return np.nan
+    numeric = all(as_number(level) is not None for level in kept if level is not None)
+    return group.merged(kept, as_number if numeric and not group.declared else None)
 
 
 def require_level(wanted: Any, levels: list[Any], what: str, name: str) -> int:
-    """Like `find_level`, but an unknown level is an error."""
-    code = find_level(wanted, levels)
+    """The position of the level that the caller means."""
+    (code,) = match_levels([wanted], levels)
     if code is None:
         raise ValueError(
             f"{what}{wanted!r} is not a level of {name!r} that has data."
@@ -73,7 +60,7 @@ def require_level(wanted: Any, levels: list[Any], what: str, name: str) -> int:
 def reference_level(reference: Any, levels: list[Any], name: str) -> int:
     """The level that Treatment(`reference`) means: one by its label, or else by its position."""
     by_position = isinstance(reference, int) and -len(levels) <= reference < len(levels)
-    if by_position and find_level(reference, levels) is None:
+    if by_position and match_levels([reference], levels) == [None]:
         return reference % len(levels)
     return require_level(reference, levels, "The reference ", name)
 

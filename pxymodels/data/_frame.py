@@ -1,5 +1,6 @@
-"""Finding columns in whatever the caller passed as data."""
+"""Whatever the caller passed as data, as pandas columns on one set of rows."""
 
+import re
 import unicodedata
 from collections.abc import Mapping, Sized
 from typing import Any
@@ -7,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pxymodels._errors import listing, suggestion
+from pxymodels._errors import listing
 from pxymodels._typing import IntArray
+from pxymodels.data._diagnosis import why_no_column
 
-_SEPARATORS = {";": "';'", "\t": "'\\t'", ",": "','", "|": "'|'"}
+#: The name under which a frame's index is a column.
+INDEX = ".index"
 
 
 def tidy(text: str) -> str:
@@ -19,24 +22,48 @@ def tidy(text: str) -> str:
 
 
 class Frame:
-    """Read-only columns by name, without an index."""
+    """Read-only columns by name. `index` is None if the rows have no labels.
 
-    def __init__(self, data: Any) -> None:
-        self.index = data.index if isinstance(data, pd.DataFrame) else None
-        # A shallow copy, which the caller's later sorting or assignments leave as it is.
-        self._data: Any = dict(data) if isinstance(data, Mapping) else data
+    The rows of a dict are those of its longest entry that the text `mentions` names.
+    """
+
+    def __init__(self, data: Any, mentions: str = "") -> None:
+        self.given, self.index = data, None
+        if type(data).__name__ == "LazyFrame":
+            data = data.collect()
         if isinstance(data, pd.DataFrame):
-            self._data = data.copy(deep=False)
-        if isinstance(data, pd.DataFrame) or hasattr(data, "get_column"):
-            self.names, self.length = list(data.columns), len(data)
+            # A shallow copy, which the caller's later sorting or assignments leave as it is.
+            data, self.index, self.names = data.copy(deep=False), data.index, list(data.columns)
         elif isinstance(data, Mapping):
+            data = _with_matrices_split(data)
             self.names = list(data)
-            self.length = max((len(v) for v in data.values() if isinstance(v, Sized)), default=0)
+        elif hasattr(data, "get_column") or hasattr(data, "column_names"):
+            self.names = list(getattr(data, "column_names", None) or data.columns)
+        elif isinstance(data, np.ndarray) and data.dtype.names:
+            self.names = list(data.dtype.names)
         else:
             raise ValueError(
                 f"data must be a DataFrame or a dict of columns, not {type(data).__name__}. "
                 "Read a file with pandas first, or use from_samples for two arrays."
             )
+        self._data, self.length = data, len(data)
+        if isinstance(data, dict):
+            used = [data[name] for name in self.mentioned(mentions) or data]
+            self.length = max((len(v) for v in used if isinstance(v, Sized)), default=0)
+            labelled = (v for v in used if isinstance(v, pd.Series) and len(v) == self.length)
+            self.index = next((series.index for series in labelled), None)
+            unlabelled = [v for v in used if not isinstance(v, pd.Series)]
+            series = [v for v in used if isinstance(v, pd.Series) and len(v) == self.length]
+            if unlabelled and not all(v.index.equals(self.index) for v in series):
+                raise ValueError(
+                    "The Series in the data have different indexes, so the rows of its other "
+                    "entries are in doubt. Make every entry a Series, or put them in one order."
+                )
+
+    def mentioned(self, text: str) -> list[Any]:
+        """The names that stand in `text` as words."""
+        words = {name: re.escape(tidy(str(name)).partition("[")[0]) for name in self.names}
+        return [name for name, word in words.items() if re.search(rf"(?<!\w){word}(?!\w)", text)]
 
     def find(self, name: Any) -> Any:
         """The column that `name` means, allowing for stray spaces; None if there is none."""
@@ -49,104 +76,129 @@ class Frame:
 
     def column(self, name: Any, pad: bool = False) -> pd.Series:
         """One column. With `pad`, a short column of a dict is filled out with blanks."""
-        found = self.find(name)
+        found, what = self.find(name), f"Column {name!r}"
+        if found is None and name == INDEX:
+            return pd.Series(self.labels.to_flat_index())
         if found is None:
             raise ValueError(f"The data has no column {name!r}.{self.diagnosis(name)}")
-        column = as_series(self._data[found], f"Column {name!r}")
-        if len(column) != self.length:
-            if not pad:
-                raise ValueError(
-                    f"Column {name!r} has {len(column)} values, but the longest column has "
-                    f"{self.length}. Give every column one value for each row."
-                )
-            column = column.reindex(range(self.length))
-        return column
+        values = self._data[found]
+        if pad and (self.index is None or not isinstance(values, pd.Series)):
+            column = as_series(values, what)
+            values = (
+                column.reindex(range(self.length)).array if len(column) < self.length else values
+            )
+        return self.aligned(values, what)
 
-    def subset_rows(self, subset: Any) -> IntArray:
-        """Positions of the rows that a boolean mask or a list of index labels selects."""
-        chosen = as_series(subset, "subset")
-        if pd.api.types.infer_dtype(chosen, skipna=True) == "boolean":
-            return np.flatnonzero(self.aligned(subset, "subset").astype("boolean").fillna(False))
-        if len(chosen) == self.length > 2 and chosen.isin([0, 1]).all():
-            raise ValueError("subset is all 0 and 1. To use it as a mask, convert it to bool.")
-        index = pd.RangeIndex(self.length) if self.index is None else self.index
-        absent = chosen[~chosen.isin(index)]
-        if len(absent):
-            raise ValueError(f"subset names rows that the index lacks: {listing(absent)}.")
-        return np.flatnonzero(index.isin(chosen))
+    def is_unordered_dictionary(self, name: Any) -> bool:
+        """Whether the column is an Arrow dictionary that does not claim to have an order."""
+        column = None if self.find(name) is None else self._data[self.find(name)]
+        return "ordered=0" in str(getattr(column, "dtype", getattr(column, "type", "")))
+
+    @property
+    def labels(self) -> pd.Index:
+        """The index, or the positions if there is none."""
+        return pd.RangeIndex(self.length) if self.index is None else self.index
 
     def aligned(self, values: Any, what: str) -> pd.Series:
-        """One value for each row: a Series is matched by its index, anything else by position."""
-        index = self.index
-        if isinstance(values, pd.Series) and index is not None and not values.index.equals(index):
-            if not (values.index.is_unique and index.is_unique):
-                raise ValueError(
-                    f"{what} has another index than the data, and repeated labels prevent "
-                    "matching them. Pass an array with one value for each row."
-                )
-            values = values.reindex(index)
-        series = as_series(values, what)
+        """One value for each row: a Series is joined by its index, anything else by position."""
+        series = as_series(joined(values, self.index, what), what)
         if len(series) != self.length:
             raise ValueError(f"{what} has {len(series)} values for {self.length} rows of data.")
         return series
 
+    def subset_rows(self, subset: Any) -> IntArray:
+        """The positions of the rows that ``data.loc[subset]`` gives."""
+        key = subset(self._data) if callable(subset) else subset
+        one_key = isinstance(key, tuple) and isinstance(self.index, pd.MultiIndex)
+        if pd.api.types.is_list_like(key) and not one_key and not isinstance(key, pd.MultiIndex):
+            is_series = isinstance(key, pd.Series)
+            chosen = pd.Series(list(key)) if isinstance(key, list) else as_series(key, "subset")
+            if pd.api.types.infer_dtype(chosen, skipna=True) == "boolean":
+                mask = self.aligned(key if is_series else chosen.array, "subset")
+                return np.flatnonzero(mask.astype("boolean").fillna(False))
+            if len(chosen) == self.length > 2 and set(chosen) == {0, 1}:
+                raise ValueError("subset is all 0 and 1. To use it as a mask, convert it to bool.")
+            key = chosen.tolist()
+        try:
+            return np.atleast_1d(pd.Series(np.arange(self.length), self.labels).loc[key])
+        except (KeyError, TypeError, IndexError, pd.errors.IndexingError) as error:
+            raise ValueError(f"subset names rows that the index lacks: {error}") from None
+
     def diagnosis(self, name: Any) -> str:
         """Why a column may be missing, and the fix."""
-        headers = [str(column) for column in self.names]
-        columns = f" Its columns are {listing(headers, 8)}."
-        for separator, spelt in _SEPARATORS.items():
-            if any(name in [tidy(p).strip('"') for p in h.split(separator)] for h in headers):
-                decimal = " (and decimal=',' if it has decimal commas)" * (separator == ";")
-                return (
-                    f"{columns} The file seems to have been read with the wrong separator: "
-                    f"pass sep={spelt} to read_csv{decimal}."
-                )
-        if headers and headers[0].lower().startswith("sep="):
-            return f"{columns} The first line names the separator: pass it, and skiprows=1."
-        if self._header_in_rows(str(name)):
-            return (
-                f"{columns} The name appears among the first rows, so the header was read as "
-                "data, perhaps because of a title row: pass header= or skiprows= to read_csv."
-            )
-        nearest = suggestion(name, headers)
-        if not nearest and any(_is_numeric(header) for header in headers):
-            return (
-                f"{columns} They look like values, so the file may have no header: pass "
-                "header=None and names= to read_csv."
-            )
-        return nearest + columns
-
-    def _header_in_rows(self, name: str) -> bool:
-        if self.index is None:
-            return False
-        top = self._data.head(10)
-        cells = [*top.to_numpy(dtype=object).ravel(), *top.index]
-        cells = [part for cell in cells for part in (cell if isinstance(cell, tuple) else [cell])]
-        splitter = str.maketrans(dict.fromkeys(_SEPARATORS, "\n"))
-        texts = (cell.translate(splitter) for cell in cells if isinstance(cell, str))
-        return any(name == tidy(part) for text in texts for part in text.split("\n"))
+        return why_no_column(name, self.names, self._data)
 
 
-def _is_numeric(text: str) -> bool:
-    return text.replace(".", "", 1).lstrip("-").isdigit()
+def _with_matrices_split(data: Mapping[Any, Any]) -> dict[Any, Any]:
+    """A matrix X becomes the columns X[0], X[1] and so on."""
+    columns = {}
+    for name, values in data.items():
+        nested = isinstance(values, list) and any(isinstance(v, list) for v in values[:1])
+        if nested or len(getattr(values, "shape", ())) == 2:
+            columns.update(matrix_columns(name, values))
+        else:
+            columns[name] = list(values) if hasattr(values, "__next__") else values
+    return columns
+
+
+def matrix_columns(name: Any, matrix: Any) -> dict[str, Any]:
+    """The columns of a matrix under their names. Those of a DataFrame keep its index."""
+    if isinstance(matrix, pd.DataFrame):
+        return {f"{name}[{j}]": column for j, (_, column) in enumerate(matrix.items())}
+    return {f"{name}[{j}]": column for j, column in enumerate(np.asarray(matrix).T)}
+
+
+def joined(values: Any, index: pd.Index | None, what: str) -> Any:
+    """A pandas object in the order of `index`, with blanks where it lacks a label."""
+    if not isinstance(values, (pd.Series, pd.DataFrame)):
+        return values
+    own = values.index
+    if own.is_monotonic_increasing if index is None else own.equals(index):
+        return values
+    if index is None:
+        reason = "the data have no labels to match"
+    elif not (own.is_unique and index.is_unique):
+        reason = "repeated labels prevent matching them"
+    elif own.isin(index).all() or index.isin(own).all():
+        return values.reindex(index)
+    else:
+        reason = f"the labels {listing(index[~index.isin(own)])} are missing from it"
+    raise ValueError(
+        f"{what} has another index than the data, and {reason}. Give both the same index, or, "
+        "if the rows are in the same order, use its .to_numpy()."
+    )
 
 
 def as_series(values: Any, what: str) -> pd.Series:
-    """One-dimensional `values` as a Series with a default index."""
+    """One-dimensional `values` as a Series with a default index, and with their own type."""
+    library = type(values).__module__.partition(".")[0]
     if isinstance(values, pd.Series):
-        return pd.Series(values.array, copy=False)
-    if type(values).__module__.startswith("polars"):
-        if type(values.dtype).__name__ == "Enum":
-            return pd.Series(pd.Categorical(values.to_list(), values.dtype.categories.to_list()))
-        values = values.to_numpy()
-    if isinstance(values, np.ma.MaskedArray):
-        values = values.tolist()
-    if isinstance(values, range) or hasattr(values, "__next__"):
-        values = list(values)
-    if isinstance(values, (list, tuple)):
-        flat = not any(isinstance(v, (list, tuple, np.ndarray)) for v in values[:1])
-    else:
-        flat = np.ndim(values) == 1
-    if not flat:
+        arrow = str(getattr(values.dtype, "pyarrow_dtype", ""))
+        if not arrow.startswith(("dictionary", "timestamp", "duration")):
+            return values.reset_index(drop=True)
+        library, values = "pyarrow", values.array.__arrow_array__()
+    if library == "pyarrow":
+        return values.to_pandas(integer_object_nulls=True)
+    if library == "polars":
+        return _from_polars(values)
+    if isinstance(values, (np.ma.MaskedArray, range)) or hasattr(values, "__next__"):
+        values = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    listed = isinstance(values, (list, tuple))
+    if np.ndim(values[:1] if listed else values) != 1:
         raise ValueError(f"{what} must be one column of values, not {type(values).__name__}.")
-    return pd.Series(values, dtype=object if len(values) == 0 else None)
+    if isinstance(values, np.ndarray) and not values.dtype.isnative:
+        values = values.astype(values.dtype.newbyteorder("="))
+    series = pd.Series(values, dtype=object if len(values) == 0 else None)
+    # Beside a blank, pandas would round long integers to floats.
+    rounded = listed and series.dtype.kind == "f" and series.abs().max() >= 2**53
+    return pd.Series(values, dtype=object) if rounded else series
+
+
+def _from_polars(values: Any) -> pd.Series:
+    """Polars' own conversion needs pyarrow."""
+    if type(values.dtype).__name__ == "Enum":
+        return pd.Series(pd.Categorical(values.to_list(), values.dtype.categories.to_list(), True))
+    if values.dtype.is_integer() and values.null_count():
+        return pd.Series(values.to_list(), dtype=object)
+    series, zone = pd.Series(values.to_numpy()), getattr(values.dtype, "time_zone", None)
+    return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series

@@ -11,17 +11,16 @@ from pxymodels._errors import check_choice, listing
 from pxymodels._typing import BoolArray, FloatArray, IntArray
 from pxymodels.data import _columns
 from pxymodels.data._block import GROUP
-from pxymodels.data._design import build_design, plan_blocks
+from pxymodels.data._design import build_design, evaluate_on, plan_blocks
 from pxymodels.data._direction import reference_level, role_by_name
-from pxymodels.data._formula import Environment, Formula, Term, names_in, parse, plain_column
+from pxymodels.data._entries import Entries, counted
+from pxymodels.data._formula import Formula, Term, parse
 from pxymodels.data._frame import Frame
 from pxymodels.data._layout import (
     BLANK,
-    OTHER,
     Layout,
     Response,
-    Source,
-    add_blanks,
+    check_grades,
     known_layout,
     long_layout,
     read_group,
@@ -29,7 +28,8 @@ from pxymodels.data._layout import (
 )
 from pxymodels.data._request import Request
 from pxymodels.data._sample import Description, Sample
-from pxymodels.data._structure import full_samples, match_pairs, unit_codes
+from pxymodels.data._scope import Scope
+from pxymodels.data._structure import full_samples
 
 
 def read_sample(
@@ -38,38 +38,47 @@ def read_sample(
     """Read and check the data. The caller's frame is left as it is."""
     check_choice("missing=", request.missing, ("drop", "raise"))
     parsed = parse(formula)
-    source = Source(Environment(Frame(data), namespace), subset)
-    layout, terms = _choose_layout(source, parsed, request)
-    blanks = dict(layout.blanks)
+    frame = _frame(data, formula, parsed, request)
+    scope = Scope(frame, subset, namespace, pad=len(parsed.responses) == 2)
+    layout, terms = _choose_layout(scope, parsed, request)
+    found = Entries(scope, layout)
 
     optional: dict[str, FloatArray] = {}
     for option, read in (("status", _columns.status), ("order", _columns.numbers)):
         names = getattr(request, option)
         if names is not None:
-            optional[option] = layout.option(source, option, names, read)
-            add_blanks(blanks, str(names), np.isnan(optional[option]))
-    blocks, variables = plan_blocks(source, layout, terms, parsed.intercept, request, blanks)
-    entries, notes = _kept_entries(source, layout, blanks, request)
+            optional[option] = layout.option(scope, option, names, read)
+            found.add_blanks(str(names), np.isnan(optional[option]))
+    plans, blocks = plan_blocks(layout, terms, parsed.intercept, request), []
+    for plan in plans:
+        at = np.flatnonzero(plan.covers(layout.sides) | (layout.sides == BLANK))
+        blocks.append((at, {code: evaluate_on(scope, code, at) for code in plan.codes}))
+        for evaluated in blocks[-1][1].values():
+            found.add(evaluated, at)
+    entries, notes = found.kept(request)
+    notes += check_grades([response.grades for response in layout.responses])
 
+    values, rows = _response_values(layout, entries, scope.length)
+    at_zero = 0
+    if "status" in optional and any(request.positive):
+        # That a positive variable exceeds 0 is certain, so it adds nothing to the likelihood.
+        idle = (values == 0) & (optional["status"][entries] == 0)
+        idle &= np.take(request.positive, layout.sides[entries])
+        if at_zero := int(idle.sum()):
+            entries, values, rows = entries[~idle], values[~idle], rows[~idle]
+            notes.append(
+                f"{counted(at_zero, 'unit')} censored at 0 left out, which changes no estimate."
+            )
     is_strength = layout.sides[entries] == 1
-    values, rows = _response_values(layout, entries, source.length)
     counts = int(np.count_nonzero(~is_strength)), int(np.count_nonzero(is_strength))
     _check_counts(layout, counts, request.known_side, notes)
     observed, censored = _censoring(layout, optional.get("status"), entries, is_strength, request)
     ranks = sizes = covariates = design = None
     if request.order is not None or request.sizes is not None:
-        ranks, sizes = full_samples(
-            layout,
-            values,
-            is_strength,
-            entries,
-            optional.get("order"),
-            request.sizes,
-            request.order,
-        )
-    kept = {name: column.take(rows) for name, column in variables.items()}
-    if blocks:
-        covariates, design = build_design(blocks, kept, is_strength)
+        order = optional.get("order")
+        ranks, sizes = full_samples(layout, values, is_strength, entries, order, request)
+    if plans:
+        covariates, design = build_design(scope, plans, blocks, entries, is_strength)
 
     description = Description(
         response=" + ".join(response.name for response in layout.responses),
@@ -82,27 +91,42 @@ def read_sample(
         gaps=ranks is not None and bool((ranks > np.take(counts, is_strength)).any()),
         paired=request.paired,
         intercept=parsed.intercept,
-        n_input=source.frame.length,
-        notes=notes,
+        n_input=frame.length,
+        notes=tuple(notes),
+        at_zero=at_zero,
+        reordered=scope.reordered,
     )
     return Sample(
         description,
         values,
         is_strength,
-        rows=source.positions(rows),
+        rows=scope.positions(rows),
         observed=observed,
         ranks=ranks,
         design=design,
         covariates=covariates,
-        table={name: _plain_values(column) for name, column in kept.items()},
-        source=source.frame,
+        table={
+            name: scope.column(name).take(rows) for name in getattr(covariates, "variables", ())
+        },
+        source=frame,
     )
 
 
-def _plain_values(column: pd.Series) -> Any:
-    if column.dtype.kind == "f":
-        return column.to_numpy()
-    return column.astype(object).where(column.notna(), None).to_numpy()
+def _frame(data: Any, formula: str, parsed: Formula, request: Request) -> Frame:
+    """The two sides of wide, unpaired data need no common rows, so each has its own in a dict."""
+    own = [request.status, request.order]
+    terms = parsed.terms or request.stress_terms or request.strength_terms
+    if isinstance(data, Mapping) and len(parsed.responses) == 2 and not (request.paired or terms):
+        columns: dict[Any, Any] = {}
+        for side, code in enumerate(parsed.responses):
+            mentions = str([code, *(n[side] for n in own if np.shape(n) == (2,))])
+            frame = Frame(data, mentions)
+            columns |= {name: frame.column(name, True).array for name in frame.mentioned(mentions)}
+        series = [data[name] for name in columns if isinstance(data.get(name), pd.Series)]
+        if not all(one.index.equals(series[0].index) for one in series):
+            data = {**data, **columns}
+    options = [*own, request.pairs, request.stress_terms, request.strength_terms]
+    return Frame(data, " ".join(map(str, [formula, *options])))
 
 
 def level_pairs(
@@ -114,10 +138,9 @@ def level_pairs(
         raise ValueError(
             "The formula must be 'response ~ group', with the group as its first term."
         )
-    source = Source(Environment(Frame(data), namespace), subset)
-    group, _, reference = read_group(
-        source, parsed.terms[0][0], Response(source, parsed.responses[0])
-    )
+    scope = Scope(Frame(data, formula), subset, namespace)
+    response = Response(scope, parsed.responses[0], ranked=True)
+    group, _, reference = read_group(scope, parsed.terms[0][0], response)
     levels = group.levels
     if not 2 <= len(levels) <= most:
         raise ValueError(f"The group must have from 2 to {most} levels, not {len(levels)}.")
@@ -127,25 +150,26 @@ def level_pairs(
 
 
 def _choose_layout(
-    source: Source, formula: Formula, request: Request
+    scope: Scope, formula: Formula, request: Request
 ) -> tuple[Layout, tuple[Term, ...]]:
     """The layout, and the terms of the shared design with the group marked."""
-    responses, terms = formula.responses, formula.terms
+    codes, terms = formula.responses, formula.terms
+    responses = (Response(scope, code, request.ranked) for code in codes)
     if request.known_side is not None:
-        if len(responses) != 1 or request.stress is not None or request.strength is not None:
+        if len(codes) != 1 or request.stress is not None or request.strength is not None:
             raise ValueError(
                 "With a known side the formula has one response and no group, as in "
                 "'capacity ~ 1', and stress= and strength= do not apply."
             )
         if not formula.intercept and not terms:
             raise ValueError("The formula needs an intercept, as in 'capacity ~ 1'.")
-        return known_layout(source, responses[0], request.known_side), terms
-    if len(responses) == 2:
+        return known_layout(scope, next(responses), request.known_side), terms
+    if len(codes) == 2:
         if request.pairs is not None:
             raise ValueError("pairs= is for long data. In wide data each row is a pair.")
-        layout = wide_layout(source, responses, request.stress, request.strength)
+        layout = wide_layout(scope, list(responses), request.stress, request.strength)
         return layout, ((GROUP,), *terms)
-    if len(responses) != 1 or not terms or len(terms[0]) != 1:
+    if len(codes) != 1 or not terms or len(terms[0]) != 1:
         raise ValueError(
             "The formula must be 'response ~ group' with the group as its first term, "
             "'stress + strength ~ 1', or 'response ~ 1' with known_stress= or known_strength=."
@@ -156,71 +180,22 @@ def _choose_layout(
             "for each pair with the formula 'stress + strength ~ 1'."
         )
     group = terms[0][0]
-    layout = long_layout(source, responses[0], group, request.stress, request.strength)
-    marked = (tuple(_mark_group(source, code, group) for code in term) for term in terms)
+    layout = long_layout(scope, next(responses), group, request.stress, request.strength)
+    marked = (tuple(_mark_group(scope, code, group) for code in term) for term in terms)
     return layout, tuple(dict.fromkeys(tuple(dict.fromkeys(term)) for term in marked))
 
 
-def _mark_group(source: Source, code: str, group: str) -> str:
-    if code == group or plain_column(code) == (plain_column(group) or GROUP):
+def _mark_group(scope: Scope, code: str, group: str) -> str:
+    factor, own = scope.bind(code), scope.bind(group)
+    shared = [name for name in factor.variables if name in own.variables]
+    if code == group or shared and factor.bare and own.bare:
         return GROUP
-    shared = set(source.resolve([code])[0]) & set(names_in(group).values)
     if shared:
         raise ValueError(
             f"The term {code!r} uses {listing(shared)}, which defines the group. Write an "
             "interaction such as 'group:x', or use stress_terms= or strength_terms=."
         )
     return code
-
-
-def _kept_entries(
-    source: Source, layout: Layout, blanks: dict[str, BoolArray], request: Request
-) -> tuple[IntArray, tuple[str, ...]]:
-    """The entries to keep, stresses first where the layout needs it, and notes on the rest."""
-    sides, wide = layout.sides, len(layout.responses) == 2
-    if request.paired and not wide:
-        units, names = unit_codes(source.column(request.pairs, "pairs"), request.pairs)
-        add_blanks(blanks, request.pairs, units < 0)
-    # A row of another level is left out whatever it holds, unless it has no response either.
-    other = (sides == OTHER) & ~blanks[layout.responses[0].name]
-    faults = {name: blank & ~other for name, blank in blanks.items() if blank.any()}
-    faults = {name: blank for name, blank in faults.items() if blank.any()}
-    unusable = np.logical_or.reduce([sides == BLANK, *faults.values()])
-    if faults and request.missing == "raise":
-        name, blank = next(iter(faults.items()))
-        where = source.positions(np.flatnonzero(blank) % source.length)
-        raise ValueError(
-            f"Column {name!r} has missing values, at row positions {listing(where)}. "
-            "Fill them in, or pass missing='drop' to leave them out."
-        )
-
-    if request.paired and not wide:
-        entries = match_pairs(units, names, request.pairs, sides, ~unusable)
-    else:
-        if request.paired:
-            unusable = np.tile(unusable.reshape(2, -1).any(axis=0), 2)
-        entries = np.flatnonzero(~(unusable | other))
-        if wide:
-            entries = entries[np.argsort(sides[entries], kind="stable")]
-
-    n_other = int(np.count_nonzero(other))
-    dropped = len(sides) - n_other - len(entries)
-    unit = "value" if wide else "row"
-    if wide and request.paired:
-        dropped, unit = dropped // 2, "pair"
-    notes = []
-    if dropped:
-        partners = ", with their partners" if request.paired and not wide else ""
-        notes.append(
-            f"{_counted(dropped, unit)} dropped for blanks in {listing(faults)}{partners}."
-        )
-    if n_other:
-        notes.append(f"{_counted(n_other, 'row')} of other levels of {layout.group!r} left out.")
-    return entries, tuple(notes)
-
-
-def _counted(count: int, unit: str) -> str:
-    return f"{count:,} {unit}{'s' * (count != 1)}"
 
 
 def _response_values(layout: Layout, entries: IntArray, length: int) -> tuple[FloatArray, IntArray]:
@@ -242,7 +217,7 @@ def _response_values(layout: Layout, entries: IntArray, length: int) -> tuple[Fl
 
 
 def _check_counts(
-    layout: Layout, counts: tuple[int, int], known_side: int | None, notes: tuple[str, ...]
+    layout: Layout, counts: tuple[int, int], known_side: int | None, notes: list[str]
 ) -> None:
     for side, count in enumerate(counts):
         if count < 2 and side != known_side:

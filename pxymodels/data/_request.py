@@ -21,3 +21,7 @@ class Request:
     #: Whether each side has its own coefficients.
     separate: bool = False
     known_side: int | None = None
+    #: Whether only the order of the responses matters.
+    ranked: bool = False
+    #: Whether each side's family has only positive values.
+    positive: tuple[bool, bool] = (False, False)

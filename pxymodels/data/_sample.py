@@ -100,6 +100,10 @@ class Description:
     intercept: bool = True
     n_input: int = 0
     notes: tuple[str, ...] = ()
+    #: How many units were left out for being censored at 0.
+    at_zero: int = 0
+    #: Whether `subset=` repeated rows or changed their order.
+    reordered: bool = False
 
     @property
     def event(self) -> str:
@@ -124,9 +128,9 @@ class Sample:
     design: FloatArray | None = None
     covariates: Covariates | None = None
     #: The covariates' own values, by column.
-    table: dict[str, Any] = field(default_factory=dict)
-    #: Each observation's label in the caller's frame, once that frame is gone.
-    index: Any = None
+    table: dict[Any, pd.Series] = field(default_factory=dict)
+    #: Each observation's label in the caller's frame, once that is gone; None if it had no index.
+    index: pd.Index | None = None
     #: The caller's frame, for looking up cluster labels. It is never saved.
     source: Any = field(default=None, repr=False, compare=False)
 
@@ -142,12 +146,15 @@ class Sample:
 
     def fitted_table(self) -> pd.DataFrame:
         """The covariates of each observation, under its label in the caller's frame."""
-        return pd.DataFrame(self.table, pd.Index(self.row_labels()))
+        columns = {name: column.reset_index(drop=True) for name, column in self.table.items()}
+        labels = self.row_labels()
+        table = pd.DataFrame(columns, pd.RangeIndex(len(self.rows)))
+        return table.set_axis(self.rows if labels is None else labels)
 
-    def row_labels(self) -> Any:
-        """Each observation's label in the caller's frame, or its position if it had no index."""
+    def row_labels(self) -> pd.Index | None:
+        """Each observation's label in the caller's frame; None if it had no index."""
         if self.source is None or self.source.index is None:
-            return self.rows if self.index is None else self.index
+            return self.index
         return self.source.index[self.rows]
 
     def side(self, side: int) -> Observations:

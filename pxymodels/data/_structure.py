@@ -11,13 +11,14 @@ from pxymodels._typing import BoolArray, FloatArray, IntArray
 from pxymodels.data._columns import labels
 from pxymodels.data._direction import require_level
 from pxymodels.data._layout import Layout
+from pxymodels.data._request import Request
 
 
 def unit_codes(column: pd.Series, name: str) -> tuple[IntArray, Any]:
     """Codes of identifiers, with -1 for a blank, and the identifiers."""
     if column.dtype.kind in "iuf":
         return pd.factorize(column)
-    return labels(column, name)
+    return labels(column, name)[:2]
 
 
 def match_pairs(
@@ -60,8 +61,7 @@ def full_samples(
     is_strength: BoolArray,
     entries: IntArray,
     order: FloatArray | None,
-    sizes: Any,
-    name: Any,
+    request: Request,
 ) -> tuple[IntArray | None, tuple[int, int] | None]:
     """Each value's rank and the sizes of the full samples; None if no value is missing.
 
@@ -70,7 +70,7 @@ def full_samples(
     """
     ranks = None if order is None else order[entries]
     given = {} if order is None else _listed_sizes(layout, order)
-    given.update(_given_sizes(layout, sizes))
+    given.update(_given_sizes(layout, request.sizes))
     checked, totals = np.zeros(len(values), np.int64), []
     for side, label in enumerate(layout.labels):
         at = np.flatnonzero(is_strength == side)
@@ -79,13 +79,13 @@ def full_samples(
             checked[at] = np.arange(1, len(at) + 1)
         else:
             at = at[np.argsort(ranks[at], kind="stable")]
-            _check_ranks(ranks[at], values[at], name, label)
+            _check_ranks(ranks[at], values[at], request.order, label)
             checked[at] = ranks[at]
         highest = int(checked[at].max(initial=0))
         if order is not None and side not in given:
             raise ValueError(
-                f"The ranks of {label!r} in {name!r} have gaps, so sizes= must give the size of "
-                f"its full sample, as in sizes={{{layout.levels[side]!r}: {highest}}}."
+                f"The ranks of {label!r} in {request.order!r} have gaps, so sizes= must give the "
+                f"size of its full sample, as in sizes={{{layout.levels[side]!r}: {highest}}}."
             )
         totals.append(
             check_count(f"The size of {label!r}", given.get(side, highest), highest, 10**9)

@@ -4,9 +4,6 @@ SciPy computes many upper tails as 1 - cdf, and many quantiles through 1 - p, so
 wrong beyond about 1e-16. Its densities are sound, so a small tail is integrated from the density.
 """
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -23,13 +20,14 @@ _DISTANCES = np.exp(np.pi / 2 * np.sinh(_U))
 _LOG_WEIGHTS = np.log(_STEP * np.pi / 2 * np.cosh(_U) * _DISTANCES)
 _FRACTIONS = 4.0 ** -np.arange(16)
 _MOST_REMEMBERED = 200_000
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        yield
+# Their quantile functions warn in a far tail, and a warning cannot be silenced for one thread.
+_WARNS_FAR_OUT = (
+    type(stats.invgauss),
+    type(stats.beta),
+    type(stats.nct),
+    type(stats.ncf),
+    type(stats.ncx2),
+)
 
 
 class Tail:
@@ -38,7 +36,7 @@ class Tail:
     def __init__(self, law: Any, shapes: tuple[float, ...], sign: int) -> None:
         self._law, self._shapes, self._sign = law, shapes, sign
         self._end = float(law.support(*shapes)[sign > 0])
-        with _quietly():
+        with np.errstate(all="ignore"):
             self._median, self._edge = self._scipy_quantile(np.array([0.5, _SMALL]))
         self._quantiles: dict[float, float] = {}
 
@@ -57,7 +55,7 @@ class Tail:
         flat, sign = np.ravel(x), self._sign
         value = np.full(len(flat), np.nan)
         far = (sign * flat > sign * self._edge) & (sign * flat < sign * self._end)
-        with _quietly():
+        with np.errstate(all="ignore"):
             if far.any() and self._defines("_pdf", "_logpdf"):
                 value[far] = self._integral(flat[far])
             rest = np.isnan(value)
@@ -109,9 +107,9 @@ class Tail:
         return np.array([known[z] for z in distance.tolist()])
 
     def _solve(self, log_tail: FloatArray) -> FloatArray:
-        with _quietly():
+        with np.errstate(all="ignore"):
             # Without a formula, SciPy would search for each value on its own.
-            quick = self._defines("_ppf", "_isf")
+            quick = self._defines("_ppf", "_isf") and not isinstance(self._law, _WARNS_FAR_OUT)
             x = self._scipy_quantile(np.exp(log_tail)) if quick else np.full_like(log_tail, np.nan)
             # It is right if the tail crosses its level within a few floating-point numbers of it.
             slack = 4 * self._sign * np.abs(np.spacing(x))
@@ -134,7 +132,7 @@ class Tail:
             there = special.ndtri_exp(self.log_probability(value(u)))
             return np.arcsinh(there) - np.arcsinh(score[at])
 
-        with _quietly():
+        with np.errstate(all="ignore"):
             return value(
                 decreasing_root(excess, np.zeros(len(score)), 1.0, reach=700, tolerance=1e-12)
             )

@@ -58,7 +58,7 @@ class BetaMixture(Pivot):
         u, complement = special.expit(log_odds), special.expit(-log_odds)
         below = sum(w[rows] * special.betainc(a, b, u) for w, a, b in self.components)
         above = sum(w[rows] * special.betainc(b, a, complement) for w, a, b in self.components)
-        return -normal_score(below, above)
+        return -normal_score(np.asarray(below), np.asarray(above))
 
     def statistic(self, index: FloatArray, deviate: FloatArray) -> FloatArray:
         if len(self.components) > 1:

@@ -157,6 +157,12 @@ class Likelihood(ABC):
         """The same model for other working data."""
         return replace(self, data=data)
 
+    def at_maximum(self: Self, theta: FloatArray) -> Self:
+        """The same likelihood, with another of its local maxima as the estimate."""
+        moved = replace(self)
+        vars(moved)["mle"] = theta
+        return moved
+
     def take(self: Self, rows: Rows) -> Self:
         """Some of the samples, with what is already known about them."""
         part = self.with_data(tuple(side.take(rows) for side in self.data))
@@ -215,6 +221,13 @@ class RegularLikelihood(Likelihood):
     def rivals(self, rows: IntArray) -> list[Rival]:
         """Starts that may lead to another constrained maximum than the estimate does."""
         return []
+
+    def maxima_from(self, starts: FloatArray, rows: IntArray) -> tuple[FloatArray, FloatArray]:
+        """The free maximum from each start, and its height, which is not finite without one."""
+        fit = self.climb(starts, rows)
+        # Newton's method also comes to rest on a ridge that rises for ever.
+        flat = np.linalg.eigvalsh(np.nan_to_num(fit.curvature))[:, 0] < 1e-8
+        return fit.theta, np.where(flat, -np.inf, fit.value)
 
     def climb(
         self,

@@ -43,6 +43,11 @@ class LocationScale(RegularLikelihood):
         )
         return moved
 
+    def at_maximum(self, theta: FloatArray) -> "LocationScale":
+        moved = super().at_maximum(theta)
+        vars(moved)["_maxima"] = np.concatenate([theta[None], self._maxima])
+        return moved
+
     def _offset(self, side: int) -> FloatArray:
         design = self.data[side].design
         return (self.point[side] if design is None else design) @ self.base
@@ -252,13 +257,11 @@ class LocationScale(RegularLikelihood):
         """The maximum from each start (starts, B, k), highest first; NaN for a repeat or none."""
         theta = np.array(starts(self.structure, self._reduced))
         count, size, k = theta.shape
-        fit = self.climb(theta.reshape(-1, k), np.tile(np.arange(size), count))
-        # Newton's method also comes to rest on a ridge that rises for ever.
-        flat = np.linalg.eigvalsh(np.nan_to_num(fit.curvature))[:, 0] < 1e-8
-        values = np.where(flat, -np.inf, fit.value).reshape(count, size)
+        ends, values = self.maxima_from(theta.reshape(-1, k), np.tile(np.arange(size), count))
+        values = values.reshape(count, size)
         order = np.argsort(-values, axis=0, kind="stable")
         values = np.take_along_axis(values, order, axis=0)
-        theta = np.take_along_axis(fit.theta.reshape(theta.shape), order[..., None], axis=0)
+        theta = np.take_along_axis(ends.reshape(theta.shape), order[..., None], axis=0)
         new = np.isfinite(values) & (np.diff(values, axis=0, prepend=np.inf) < -1e-6)
         return np.where(new[..., None], theta, np.nan)
 

@@ -1,17 +1,19 @@
 """The public face of every model."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pxymodels._errors import check_options
+from pxymodels._errors import check_options, warn
 from pxymodels._typing import FloatArray
 from pxymodels.data._arrays import frame_of_samples
 from pxymodels.data._formula import callers_names
 from pxymodels.data._reader import read_sample
 from pxymodels.models._core import ModelCore
-from pxymodels.models._fitting import OPTIMIZER_OPTIONS, estimate
+from pxymodels.models._fitting import estimate
+from pxymodels.models._optimizers import OPTIMIZER_OPTIONS, search
 from pxymodels.models._specification import specify
 from pxymodels.results._results import StressStrengthResults
 
@@ -26,6 +28,9 @@ class StressStrength(ModelCore):
     ----------
     endog : ndarray
         The responses that were kept; for paired data, a stress and a strength in each row.
+    exog : ndarray or None
+        The design of the locations: a column for each of the first parameters. It is None for
+        paired and nonparametric models.
     exog_names : list of str
         The names of the parameters.
     nobs : int
@@ -64,9 +69,10 @@ class StressStrength(ModelCore):
             ``"load + capacity ~ 1"`` for wide data, stress first; ``"capacity ~ 1"`` with a known
             side. A formula runs as Python code, so never take one from an untrusted source.
         data : DataFrame or dict
-            A pandas or Polars frame, or a dict of columns. It is never changed.
-        subset : array_like, optional
-            A boolean mask, or index labels, of the rows to use.
+            A pandas or Polars frame, a pyarrow Table, a record array, or a dict of columns. It is
+            never changed.
+        subset : optional
+            The rows to use, as ``data.loc`` reads it: a boolean mask, index labels or a slice.
         family : str or (str, str)
             ``"normal"``, ``"lognormal"``, ``"logistic"``, ``"gumbel"``, ``"weibull"``,
             ``"loglogistic"``, ``"gamma"``, ``"exponential"``, ``"rayleigh"``, or a pair of these
@@ -81,9 +87,9 @@ class StressStrength(ModelCore):
             as the family allows.
         missing : {"drop", "raise"}
             What to do about blanks in the columns that are used.
-        eval_env : int or patsy.EvalEnvironment
-            Where the formula finds names that are not columns: this many frames above the
-            caller, or nowhere for -1.
+        eval_env : int, dict or patsy.EvalEnvironment
+            Where the formula finds names that are not columns: in a dict, this many frames above
+            the caller, or nowhere for -1.
         **family_options
             ``status=`` names a column with 1 for an observed value and 0 for a right-censored one.
             ``stress_terms=`` and ``strength_terms=`` are formula terms for one side.
@@ -114,8 +120,9 @@ class StressStrength(ModelCore):
         Parameters
         ----------
         stress, strength : array_like
-            The two samples; in a paired family, matched by position. The side that
-            ``known_stress=`` or ``known_strength=`` gives is None.
+            The two samples. A paired family matches them by position, or by index if they are
+            Series that share labels. The side that ``known_stress=`` or ``known_strength=`` gives
+            is None.
         **options
             As in `from_formula`, except that ``status=`` and ``order=`` are pairs of arrays,
             stress first, in which None means a complete sample.
@@ -138,6 +145,7 @@ class StressStrength(ModelCore):
         *,
         cov_type: str = "nonrobust",
         cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
         **options: Any,
     ) -> StressStrengthResults:
         """Maximise the likelihood, by a closed form or a safeguarded Newton iteration.
@@ -145,19 +153,23 @@ class StressStrength(ModelCore):
         Parameters
         ----------
         start_params : array_like, optional
-            Where `method` starts. It implies ``method="bfgs"``.
+            Where `method` starts. It implies ``method="bfgs"``. The results hold the maximum that
+            is reached from there, with a warning if the default fit finds a higher one.
         method : str, optional
             One of statsmodels' optimisers, such as ``"bfgs"``, ``"newton"`` or ``"nm"``. It runs
-            on the parameters that are not thresholds or on a boundary, and must reach the same
-            maximum, which the results then hold to full precision.
+            on the parameters that are not thresholds or on a boundary, and the maximum that it
+            reaches is then refined to full precision.
         cov_type : {"nonrobust", "eim", "HC0", "cluster"}
             The observed information, the expected information, or a sandwich. With a sandwich,
             the default method for R is ``"wald"``.
         cov_kwds : dict, optional
             For ``"cluster"``: ``groups``, a column name or a label for each row of the frame,
-            and ``use_correction``, as in statsmodels.
+            and ``use_correction`` and ``df_correction``, as in statsmodels.
+        use_t : bool, optional
+            Whether the parameters' tests and limits use the t and F laws, with the residual
+            degrees of freedom or the number of clusters less one. It does not affect R.
         **options
-            For the optimiser: ``maxiter``, ``disp``, ``callback`` and its tolerances.
+            For the optimiser: ``maxiter``, ``disp``, ``callback``, ``retall`` and its tolerances.
 
         Returns
         -------
@@ -167,14 +179,28 @@ class StressStrength(ModelCore):
         Raises
         ------
         ConvergenceError
-            If the likelihood has no maximum, or `method` does not reach it.
+            If the likelihood has no maximum, or `method` reaches none.
         """
-        own = ("start_params", "method", "cov_type", "cov_kwds")
+        own = ("start_params", "method", "cov_type", "cov_kwds", "use_t")
         check_options("fit", options, (*own, *OPTIMIZER_OPTIONS))
-        optimizer = None
-        if method is not None or start_params is not None:
-            optimizer = {"method": method or "bfgs", "start_params": start_params, **options}
-        return StressStrengthResults(self, estimate(self, cov_type, cov_kwds, optimizer))
+        if use_t not in (None, True, False):
+            raise ValueError(f"use_t must be True or False, not {use_t!r}.")
+        model = self
+        report: dict[str, Any] = {}
+        watched = options.get("callback") is not None or options.get("retall")
+        if method is not None or start_params is not None or watched:
+            with np.errstate(all="ignore"):
+                theta, report = search(self, method or "bfgs", start_params, options)
+            model = self if theta is None else self._at_maximum(theta)
+        estimates = replace(
+            estimate(model, cov_type, cov_kwds),
+            optimizer=report,
+            use_t=bool(use_t),
+            from_start=model._default_peak is not None,
+        )
+        for note in model._lesser_maximum():
+            warn(note)
+        return StressStrengthResults(model, estimates)
 
     @np.errstate(all="ignore")
     def loglike(self, params: Any) -> float:

@@ -17,7 +17,7 @@ from pxymodels.models._chart import Chart
 from pxymodels.models._core import RestrictionTest, has_spread
 from pxymodels.models._location_scale import likelihood_ratio
 from pxymodels.models._normal_methods import normal_methods
-from pxymodels.results._parameters import Estimates
+from pxymodels.results._estimates import Estimates
 
 _MIRROR = (
     "A common CV needs positive means. If the quantities are negative by convention, negate "
@@ -47,6 +47,9 @@ class CommonCvModel(StressStrength):
         likelihood = CommonCv(sides, (first, second), cv)
         origin = np.array([first, second, 1.0][: 3 if cv is None else 2])
         return likelihood.with_data(likelihood.encode(sides)), Chart(origin, logged=True)
+
+    def _side_rows(self) -> FloatArray:
+        return np.eye(2)
 
     def _not_positive(self) -> list[str]:
         pairs = zip(self._sample.description.variables, self._sides(), strict=True)

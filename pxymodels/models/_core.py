@@ -1,16 +1,17 @@
 """What each model must supply, and what it may add. The results class calls these hooks."""
 
 import contextlib
+import copy
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel
 
 from pxymodels._errors import check_choice, listing
 from pxymodels._typing import BoolArray, FloatArray, IntArray
-from pxymodels.data._sample import Sample
+from pxymodels.data._sample import ROLES, Sample
 from pxymodels.inference._bootstrap import BOOTSTRAP
 from pxymodels.inference._likelihood import Data, Likelihood
 from pxymodels.inference._pivot import Method
@@ -18,8 +19,9 @@ from pxymodels.inference._placements import share_below
 from pxymodels.models._chart import Chart
 from pxymodels.models._saving import saved_form
 from pxymodels.models._specification import CLASSES, Specification, families_taking
-from pxymodels.results._parameters import Estimates
+from pxymodels.results._estimates import Estimates, Kept
 
+Self = TypeVar("Self", bound="ModelCore")
 RestrictionTest = Callable[[], tuple[float, float]]
 
 
@@ -50,6 +52,8 @@ class ModelCore(GenericLikelihoodModel):
         about = sample.description
         self.nobs = about.counts[0] if about.paired else sum(about.counts)
         self._built = None
+        #: The height of the default fit's maximum, if this model stands at another one.
+        self._default_peak: float | None = None
         if sample.values.size:
             with np.errstate(all="ignore"):
                 self._built = self._build()
@@ -71,12 +75,10 @@ class ModelCore(GenericLikelihoodModel):
     expandparams = reduceparams = hessian_factor = _not_available
 
     def _design(self) -> FloatArray | None:
-        sample = self._sample
-        if sample.design is not None or sample.description.paired:
+        sample, rows = self._sample, self._side_rows()
+        if sample.design is not None or rows is None:
             return sample.design
-        design = np.ones((len(self._specification.sampled), len(sample.values)))
-        design[1:] = sample.is_strength
-        return design.T
+        return rows.take(sample.is_strength.view(np.int8), axis=0, mode="clip")
 
     # What every model supplies.
 
@@ -100,6 +102,10 @@ class ModelCore(GenericLikelihoodModel):
     def _log_jacobian(self) -> FloatArray:
         """For each unit, or for all as one zero, the log derivative of the working values."""
         return np.zeros(1)
+
+    def _side_rows(self) -> FloatArray | None:
+        """Each sampled side's row of `exog` without covariates; None if there is no design."""
+        return None
 
     def _regular(self) -> BoolArray:
         """Which parameters have an approximately normal estimate."""
@@ -131,7 +137,11 @@ class ModelCore(GenericLikelihoodModel):
         x, y = self._comparable_sides()
         if self._sample.description.paired:
             return bool((x < y).all() or (x > y).all())
-        return bool(x.max() < y.min() or y.max() < x.min())
+        return bool(self._highest(0, x) < y.min() or self._highest(1, y) < x.min())
+
+    def _highest(self, side: int, values: FloatArray) -> float:
+        """How far up a side's `values` reach. Those of survivors are only lower ends."""
+        return values.max()
 
     def _estimators(self) -> dict[str, Callable[[], float]]:
         """The point estimators beside the maximum likelihood one."""
@@ -191,10 +201,17 @@ class ModelCore(GenericLikelihoodModel):
     def _refuse_no_spread(self, *sides: int) -> None:
         names = " and ".join(self._sample.description.variables[side] for side in sides)
         beyond = " beyond what the covariates explain" * (self._sample.covariates is not None)
+        specification, fixes = self._specification, ["Record more digits"]
+        if self._sample.covariates is not None:
+            fixes.append("remove terms")
+        elif specification.known is None and not self._incomplete:
+            if len(sides) == 1 and "known_stress" in self._options:
+                fixes.append(f"fit the other side alone, with this one as known_{ROLES[sides[0]]}=")
+            if not self._sample.description.paired:
+                fixes.append("use family='nonparametric'")
         raise ValueError(
             f"There is no spread in {names}{beyond}: the values are all equal, perhaps from "
-            "rounding, so the spread has no estimate. Give a constant side as known_stress= or "
-            "known_strength=, or use family='nonparametric'."
+            f"rounding, so the spread has no estimate. {', or '.join(fixes)}."
         )
 
     @cached_property
@@ -249,7 +266,11 @@ class ModelCore(GenericLikelihoodModel):
         return method
 
     def _notes(self, estimates: Estimates) -> list[str]:
-        notes = [*self._sample.description.notes, *self._own_notes(estimates)]
+        notes = [
+            *self._sample.description.notes,
+            *self._own_notes(estimates),
+            *self._lesser_maximum(),
+        ]
         if self._separated():
             beyond = (
                 "R and its limits rest on extrapolation from the family's tails. Compare other "
@@ -257,7 +278,10 @@ class ModelCore(GenericLikelihoodModel):
                 if self._parametric
                 else "the estimate is on the boundary, and the interval rests on the sizes alone."
             )
-            notes.append(f"The samples do not overlap, so {beyond}")
+            survivors = ", even where the fit puts the survivors" * any(
+                self._sample.description.censored
+            )
+            notes.append(f"The samples do not overlap{survivors}, so {beyond}")
         if self._specification.common is not None:
             # The model without the restriction may have no fit, and then there is no test.
             with contextlib.suppress(ValueError):
@@ -277,11 +301,36 @@ class ModelCore(GenericLikelihoodModel):
         empty = Sample(sample.description, *nothing, covariates=sample.covariates)
         return type(self)(self._specification, empty)
 
-    def _saved(self, estimates: Estimates | None = None, kept: Any = None) -> tuple[Any, ...]:
+    def _at_maximum(self: Self, theta: FloatArray) -> Self:
+        """A copy whose inference rests on the local maximum `theta` (1, k)."""
+        moved = copy.copy(self)
+        moved._built = self._likelihood.at_maximum(theta), self._chart
+        moved._default_peak = self._default_peak or float(self._likelihood.peak[0])
+        return moved
+
+    def _lesser_maximum(self) -> list[str]:
+        if self._default_peak is None or not self._default_peak > self._likelihood.peak[0] + 1e-6:
+            return []
+        return [
+            f"This is a local maximum, {self._default_peak - self._likelihood.peak[0]:.3g} lower "
+            "in log-likelihood than the one found without start_params=. Its intervals are unsound."
+        ]
+
+    def _saved(self, estimates: Estimates | None = None, kept: Kept | None = None) -> Any:
         return saved_form(self._specification, self._sample, estimates, kept)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._saved()
+
+    def __copy__(self: Self) -> Self:
+        """Not through the saved form, which leaves out the frame and local functions."""
+        twin = type(self)(self._specification, self._sample)
+        twin._built, twin._default_peak = self._built, self._default_peak
+        return twin
+
+    def __deepcopy__(self: Self, memo: Any) -> Self:
+        # The sample and the likelihood never change, so copies may share them.
+        return copy.copy(self)
 
 
 def has_spread(values: FloatArray) -> bool:

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg, special, stats
 
 from pxymodels._typing import FloatArray
 from pxymodels.data._sample import ROLES
@@ -25,7 +25,7 @@ from pxymodels.models._core import RestrictionTest, has_spread
 from pxymodels.models._normal_methods import normal_methods
 from pxymodels.numerics._jet import dot, times
 from pxymodels.numerics._probability import log_odds_of_score
-from pxymodels.results._parameters import Estimates
+from pxymodels.results._estimates import Estimates
 
 
 class LocationScaleModel(StressStrength):
@@ -57,6 +57,9 @@ class LocationScaleModel(StressStrength):
         if self._sample.description.intercept and not self._specification.mixed:
             rows[:, 0] = 1
         return rows
+
+    def _side_rows(self) -> FloatArray:
+        return self._rows
 
     @cached_property
     def _powers(self) -> FloatArray:
@@ -169,9 +172,14 @@ class LocationScaleModel(StressStrength):
                 "at some level or extreme of a covariate is censored, or when the terms can fit "
                 "one side's failures exactly. Remove terms, or merge levels."
             )
+        specification, fixes = self._specification, ["Test until there are more failures"]
+        if specification.known is None and not specification.mixed and not specification.common:
+            fixes.append(f"share the spread with common={self._structure.families[0].spread!r}")
+        if (self._sample.values > 0).all():
+            fixes.append("use family='exponential', which has no spread to estimate")
         return (
             "The spread shrinks without limit when every failure of a side is at one value and no "
-            "survivor ran longer. Share the spread with common=, or use family='exponential'."
+            f"survivor ran longer. {', or '.join(fixes)}."
         )
 
     def _own_methods(self) -> dict[str, Method | str]:
@@ -238,9 +246,22 @@ class LocationScaleModel(StressStrength):
         if known is None:
             return super()._separated()
         # Would a sample of the known side, of the same size, probably miss these values?
-        values = self._comparable_sides()[0] - known.loc
-        reached = min(known.log_tail(values.min(), +1), known.log_tail(values.max(), -1))
+        values = self._comparable_sides()[0]
+        low, high = (np.array(end - known.loc) for end in (values.min(), self._highest(0, values)))
+        reached = min(known.log_tail(low, +1), known.log_tail(high, -1))
         return bool(reached < np.log(0.5 / len(values)))
+
+    def _highest(self, side: int, values: FloatArray) -> float:
+        likelihood, family = self._likelihood, self._structure.families[side]
+        observed = likelihood.data[side].observed
+        if observed is None or observed.all():
+            return values.max()
+        # By the fit, the chance that any survivor would pass this is at most one in twenty.
+        tau, residuals = self._structure.tau(likelihood.mle, side), likelihood.residuals(side)[0]
+        last = np.where(observed[0], -np.inf, residuals).argmax(axis=0, keepdims=True)
+        log_tail = family.law.log_tail(residuals[last], tau, +1) - np.log(20 * (~observed).sum())
+        further = family.law.quantile(-special.ndtri_exp(log_tail), tau) - residuals[last]
+        return max(values.max(), family.restore(family.transform(values[last]) + further)[0])
 
     def _own_notes(self, estimates: Estimates) -> list[str]:
         notes, known = [], self._structure.known

@@ -14,7 +14,7 @@ from pxymodels.inference._wald import WALD
 from pxymodels.likelihoods._marshall_olkin import MarshallOlkinPairs
 from pxymodels.models._base import StressStrength
 from pxymodels.models._chart import Chart
-from pxymodels.results._parameters import Estimates
+from pxymodels.results._estimates import Estimates
 
 
 def _profile(likelihood: MarshallOlkinPairs) -> Pivot:

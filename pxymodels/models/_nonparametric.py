@@ -16,7 +16,7 @@ from pxymodels.inference._wald import WALD, Wald
 from pxymodels.likelihoods._ranks import Ranks
 from pxymodels.models._base import StressStrength
 from pxymodels.models._chart import Chart
-from pxymodels.results._parameters import Estimates
+from pxymodels.results._estimates import Estimates
 
 
 def _brunner_munzel(likelihood: Ranks, link: str = "identity") -> Pivot:

@@ -26,7 +26,7 @@ from pxymodels.models._base import StressStrength
 from pxymodels.models._chart import Chart
 from pxymodels.models._core import RestrictionTest, has_spread
 from pxymodels.numerics._probability import log_odds_of_score
-from pxymodels.results._parameters import Estimates
+from pxymodels.results._estimates import Estimates
 
 
 class _Family(NamedTuple):
@@ -132,6 +132,9 @@ class ShiftedModel(StressStrength):
         for at in map(sample.positions, (0, 1)):
             units[at[1:]] += (np.diff(sample.ranks[at]) - 1) * (np.diff(sample.values[at]) == 0)
         return units * log_slopes
+
+    def _side_rows(self) -> FloatArray:
+        return np.ones((2, 1)) if self._common == "location" else np.eye(2)
 
     def _regular(self) -> BoolArray:
         return ~self._likelihood.at_minimum[0]

@@ -84,8 +84,14 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
         paired="pairs" in cls._options,
         separate=specification.mixed,
         known_side=known_side,
+        ranked=not cls._parametric,
+        positive=(_is_positive(families[0]), _is_positive(families[1])),
     )
     return specification, request
+
+
+def _is_positive(family: str) -> bool:
+    return family in FAMILIES and FAMILIES[family].logged
 
 
 def families_taking(option: str) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from pxymodels._errors import check_choice, check_count, check_fraction, warn
+from pxymodels.data._reference import spanning
 from pxymodels.data._sample import ROLES
 from pxymodels.graphics import _data, _inference
 from pxymodels.inference._goodness import empirical_cdf, fit_tests
@@ -226,7 +227,8 @@ class CheckingResults(ReliabilityResults):
         sample = self.model._data
         if sample.covariates is None:
             raise ValueError("plot_R draws R against a covariate, and this model has none.")
-        check_choice("covariate", covariate, sample.covariates.variables)
+        if covariate not in sample.covariates.variables:
+            check_choice("covariate", covariate, sample.covariates.variables)
         self._point(at)
         grid = sample.covariates.levels(covariate)
         continuous = grid is None
@@ -234,7 +236,7 @@ class CheckingResults(ReliabilityResults):
             values = sample.table[covariate][
                 sample.covariates.covers(covariate, sample.is_strength)
             ]
-            grid = np.linspace(values.min(), values.max(), check_count("points", points, 2, 1000))
+            grid = spanning(values, covariate, check_count("points", points, 2, 1000))
         rows = []
         for value in grid:
             point = {**dict({} if at is None else at), covariate: value}

@@ -10,7 +10,7 @@ from pxymodels._typing import FloatArray
 from pxymodels.inference._pivot import SIDES, confidence_limits, significance
 from pxymodels.inference._wald import Wald
 from pxymodels.results._answers import ConfidenceInterval, HypothesisTest
-from pxymodels.results._parameters import SANDWICHES, Estimates
+from pxymodels.results._estimates import SANDWICHES, Estimates
 
 _SYNONYMS = {"greater": "larger", "less": "smaller"}
 

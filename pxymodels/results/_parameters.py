@@ -1,37 +1,20 @@
 """The members that a result inherits from statsmodels, with pandas labels."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
+from scipy import special
 from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodModelResults
 
-from pxymodels._errors import check_fraction, listing, warn
-from pxymodels._typing import BoolArray, FloatArray
+from pxymodels._errors import check_choice, check_fraction, listing, warn
+from pxymodels._typing import FloatArray
 from pxymodels.inference._likelihood import make_streams
 from pxymodels.inference._resampling import bootstrap_samples, check_reps, in_standard_order
 from pxymodels.numerics._jet import inverse
-
-SANDWICHES = ("HC0", "cluster")
-
-
-@dataclass(frozen=True)
-class Estimates:
-    """What a fit found. It is plain data, and is saved as it stands."""
-
-    params: FloatArray
-    covariance: FloatArray
-    llf: float
-    index: float
-    #: The standard error of the index.
-    error: float
-    #: Which parameters have an approximately normal estimate.
-    regular: BoolArray
-    cov_type: str
-    cov_kwds: dict[str, Any] = field(default_factory=dict)
-    optimizer: dict[str, Any] = field(default_factory=dict)
+from pxymodels.results._estimates import Estimates
+from pxymodels.results._hypotheses import IrregularContrasts, other_names, read_hypothesis
 
 
 class ParameterResults(GenericLikelihoodModelResults):
@@ -40,10 +23,10 @@ class ParameterResults(GenericLikelihoodModelResults):
     def __init__(self, model: Any, estimates: Estimates) -> None:
         self._estimates = estimates
         self._arrays = LikelihoodModelResults(model, estimates.params, estimates.covariance)
-        self._arrays.df_resid = model.df_resid
         # The parent's constructor would copy unlabelled arrays over the labelled ones.
         LikelihoodModelResults.__init__(self, model, estimates.params, estimates.covariance)
         self._cache: dict[str, Any] = {}
+        self._names = pd.Index(model.data.xnames, dtype=object)
         self.params = self._labelled(estimates.params)
         self.normalized_cov_params = self._labelled(estimates.covariance)
         self.endog, self.exog, self.nobs = model.endog, model.exog, model.nobs
@@ -51,9 +34,28 @@ class ParameterResults(GenericLikelihoodModelResults):
         self.cov_type, self.cov_kwds = estimates.cov_type, dict(estimates.cov_kwds)
         self.mle_retvals = {"converged": True, **estimates.optimizer}
         self.mle_settings = {"optimizer": estimates.optimizer.get("optimizer", "default")}
+        self.mle_settings["start_params"] = self.mle_retvals.pop("start_params", None)
+        self._arrays.df_resid, self._arrays.use_t = model.df_resid, estimates.use_t
+        if estimates.df_inference is not None:
+            self.df_resid_inference = self._arrays.df_resid_inference = estimates.df_inference
+
+    @property
+    def use_t(self) -> bool:
+        """Whether the parameters' tests and limits use the t and F laws. It can be set."""
+        return self._estimates.use_t
+
+    @use_t.setter
+    def use_t(self, value: bool) -> None:
+        self._estimates = replace(self._estimates, use_t=bool(value))
+        self._arrays.use_t = value
+
+    @property
+    def _df(self) -> float:
+        """The degrees of freedom of `tvalues`; infinite for a z statistic."""
+        return getattr(self, "df_resid_inference", self.df_resid) if self.use_t else np.inf
 
     def _labelled(self, values: FloatArray) -> Any:
-        names = pd.Index(self.model.data.xnames, dtype=object)
+        names = self._names.copy()
         if values.ndim == 1:
             return pd.Series(values, names, copy=True)
         return pd.DataFrame(values, names, names, copy=True)
@@ -82,39 +84,63 @@ class ParameterResults(GenericLikelihoodModelResults):
         return float(penalty * self.df_modelwc - 2 * self.llf) if self.model._parametric else np.nan
 
     @property
+    def _errors(self) -> FloatArray:
+        # statsmodels' own bse, tvalues and pvalues change the warning filters of every thread.
+        return np.sqrt(np.maximum(np.diag(self._estimates.covariance), 0))
+
+    @property
     def bse(self) -> pd.Series:
         """The standard errors of the parameters."""
-        return self._labelled(self._arrays.bse)
+        return self._labelled(self._errors)
 
     @property
     def tvalues(self) -> pd.Series:
-        """The z statistics; NaN for a threshold or a parameter on its boundary."""
-        return self._labelled(np.where(self._estimates.regular, self._arrays.tvalues, np.nan))
+        """The z or t statistics; NaN for a threshold or a parameter on its boundary."""
+        with np.errstate(all="ignore"):
+            ratios = self._estimates.params / self._errors
+        return self._labelled(np.where(self._estimates.regular, ratios, np.nan))
 
     @property
     def pvalues(self) -> pd.Series:
         """The two-sided p-values of `tvalues`."""
-        return self._labelled(np.where(self._estimates.regular, self._arrays.pvalues, np.nan))
+        below = -np.abs(self.tvalues.to_numpy())
+        return self._labelled(
+            2 * (special.stdtr(self._df, below) if self.use_t else special.ndtr(below))
+        )
 
-    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
         """The covariance of the parameters.
 
         Parameters
         ----------
-        *args, **kwargs
-            As in statsmodels: `r_matrix`, `column`, `scale`, `cov_p` and `other`. On its own,
-            `column` may hold names.
+        r_matrix, column, scale, cov_p, other
+            As in statsmodels. `column` may hold names.
 
         Returns
         -------
         DataFrame or ndarray
             Labelled when no argument is given.
         """
-        if np.asarray(kwargs.get("column", 0)).dtype.kind in "OU":
-            names = kwargs.pop("column")
-            return self.cov_params(*args, **kwargs).loc[names, names]
-        covariance = self._arrays.cov_params(*args, **kwargs)
-        return covariance if args or kwargs else self._labelled(covariance)
+        if column is not None and np.asarray(column).dtype.kind in "OU":
+            names = list(self.params.index)
+            positions = {name: at for at, name in enumerate(names)} | self._other_names()
+            for name in np.ravel(column).tolist():
+                check_choice("parameter", name, positions)
+            at = [positions[name] for name in np.ravel(column)]
+            part = self.cov_params(r_matrix, at, scale, cov_p, other)
+            labels = self.params.index[at]
+            return pd.DataFrame(part, labels, labels) if np.ndim(column) else part[0, 0]
+        cov_p = None if cov_p is None else np.asarray(cov_p)
+        covariance = self._arrays.cov_params(r_matrix, column, scale, cov_p, other)
+        whole = all(argument is None for argument in (r_matrix, column, scale, cov_p))
+        return self._labelled(covariance) if whole else covariance
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence limits for the parameters. For R itself, use `conf_int_R`.
@@ -127,26 +153,27 @@ class ParameterResults(GenericLikelihoodModelResults):
         Returns
         -------
         DataFrame
-            Normal limits, except for a threshold, whose limits follow the law of the minimum,
-            and for a rate on its boundary, which has only the lower limit 0.
+            Normal or t limits, except for a threshold, whose limits follow the law of the
+            minimum, and for a rate on its boundary, which has only the lower limit 0.
         """
-        limits = self._arrays.conf_int(check_fraction("alpha", alpha))
+        tail = check_fraction("alpha", alpha) / 2
+        lowest = special.stdtrit(self._df, tail) if self.use_t else special.ndtri(tail)
+        limits = self._estimates.params[:, None] + np.outer(self._errors, [lowest, -lowest])
         irregular = ~self._estimates.regular
         if irregular.any():
             limits[irregular] = self.model._irregular_limits(self, alpha)[irregular]
         return pd.DataFrame(limits, self.params.index)
 
-    def _constraints(self, r_matrix: Any) -> tuple[FloatArray, FloatArray, BoolArray]:
-        """The hypothesis as R and q, and which of its rows involve an irregular parameter."""
-        try:
-            constraint = patsy.DesignInfo(list(self.params.index)).linear_constraint(r_matrix)
-        except (patsy.PatsyError, ValueError) as error:
-            raise ValueError(
-                f"Cannot read the hypothesis: {getattr(error, 'message', error)}. "
-                f"The parameters are {listing(self.params.index, 12)}."
-            ) from None
-        irregular = (constraint.coefs[:, ~self._estimates.regular] != 0).any(axis=1)
-        return constraint.coefs, constraint.constants, irregular
+    def _other_names(self) -> dict[str, int]:
+        sample = self.model._sample
+        blocks = sample.covariates.blocks if sample.covariates else ()
+        levels = [v for block in blocks for f in block.factors.values() for v in f.levels or ()]
+        return other_names(list(self.params.index), [*sample.description.labels, *levels])
+
+    def _constraints(self, r_matrix: Any) -> tuple[FloatArray, FloatArray, bool]:
+        """The hypothesis as R and q, and whether it involves an irregular parameter."""
+        matrix, constants = read_hypothesis(r_matrix, list(self.params.index), self._other_names)
+        return matrix, constants, bool(matrix[:, ~self._estimates.regular].any())
 
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """Test linear hypotheses about the parameters, one at a time.
@@ -159,15 +186,13 @@ class ParameterResults(GenericLikelihoodModelResults):
         Returns
         -------
         ContrastResults
-            A row that involves a threshold or a boundary has no statistic or p-value.
+            A row that involves a threshold or a boundary has no statistic or p-value. It has
+            the limits of `conf_int` if it involves nothing else, and otherwise none.
         """
         matrix, constants, irregular = self._constraints(r_matrix)
         covariance = self._estimates.covariance if cov_p is None else np.asarray(cov_p)
         test = self._arrays.t_test((matrix, constants), cov_p=covariance, use_t=use_t)
-        for name in ("statistic", "tvalue", "pvalue") if irregular.any() else ():
-            values = getattr(test, name)
-            setattr(test, name, np.where(irregular.reshape(np.shape(values)), np.nan, values))
-        return test
+        return IrregularContrasts(test, matrix, self) if irregular else test
 
     def wald_test(
         self,
@@ -196,7 +221,7 @@ class ParameterResults(GenericLikelihoodModelResults):
             If the hypothesis involves a threshold or a parameter on its boundary.
         """
         matrix, constants, irregular = self._constraints(r_matrix)
-        if irregular.any():
+        if irregular:
             raise ValueError(
                 f"The estimate of {listing(self.params.index[~self._estimates.regular])} is not "
                 "normal, as it is a threshold or lies on a boundary, so it has no Wald test. "

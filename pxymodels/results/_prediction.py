@@ -13,8 +13,8 @@ from pxymodels.inference._pivot import confidence_limits
 from pxymodels.inference._wald import Wald
 from pxymodels.numerics._probability import log_normal_density
 from pxymodels.results._answers import probability_limits
+from pxymodels.results._estimates import Estimates
 from pxymodels.results._methods import Procedure, check_alternative, resolve_method
-from pxymodels.results._parameters import Estimates
 
 _CHUNK = 4096
 
@@ -40,9 +40,12 @@ class Prediction:
         self._model, self._estimates = model, estimates
         covariates = model._sample.covariates
         variables = [] if covariates is None else covariates.variables
-        frame = Frame(model._data.fitted_table() if new is None else _as_table(new, variables))
-        rows = np.zeros((frame.length, 2, 1)) if covariates is None else covariates.rows(frame)
-        self._labels = pd.RangeIndex(len(rows)) if frame.index is None else frame.index
+        table = model._data.fitted_table() if new is None else _as_table(new, variables)
+        frame = Frame(table, " ".join(map(str, variables)))
+        rows = np.zeros((frame.length, 2, 1))
+        if covariates is not None:
+            rows = covariates.rows(frame, fitted=new is None)
+        self._labels = frame.labels
         self._filled = ~np.isnan(rows).any(axis=(1, 2))
         distinct, position = np.unique(
             rows[self._filled].reshape(-1, 2 * rows.shape[2]), axis=0, return_inverse=True

@@ -1,6 +1,5 @@
 """The members of a result that estimate, bound and test R."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -11,17 +10,18 @@ from scipy import special
 
 from pxymodels._errors import (
     ConvergenceError,
-    StressStrengthWarning,
     check_choice,
     check_fraction,
     check_options,
+    collected_warnings,
     warn,
 )
 from pxymodels._typing import FloatArray
 from pxymodels.numerics._probability import log_normal_density
 from pxymodels.results._answers import ConfidenceInterval, Distributions, HypothesisTest
+from pxymodels.results._estimates import SANDWICHES, Estimates
 from pxymodels.results._methods import Procedure, check_alternative, resolve_method
-from pxymodels.results._parameters import SANDWICHES, Estimates, ParameterResults
+from pxymodels.results._parameters import ParameterResults
 from pxymodels.results._prediction import Prediction
 
 
@@ -213,13 +213,12 @@ class ReliabilityResults(ParameterResults):
         for name, own in self._shared_options(
             self.methods if methods is None else methods, options
         ).items():
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", StressStrengthWarning)
+            with collected_warnings() as caveats:
                 try:
                     lower, upper = self.conf_int_R(
                         alpha, method=name, alternative=alternative, at=at, **own
                     )
-                    note = " ".join(str(warning.message) for warning in caught)
+                    note = " ".join(caveats)
                 except ConvergenceError as error:
                     lower, upper, note = np.nan, np.nan, str(error)
             rows[name] = lower, upper, upper - lower, note

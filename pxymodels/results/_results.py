@@ -1,15 +1,14 @@
 """The results of a fit: the public class, its summary and what it keeps without data."""
 
 import contextlib
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from pxymodels._errors import (
-    ConvergenceError,
-)
-from pxymodels.results._answers import ConfidenceInterval
+from pxymodels._errors import ConvergenceError
 from pxymodels.results._checking import CheckingResults
+from pxymodels.results._estimates import Estimates, Kept
 from pxymodels.results._summary import StressStrengthSummary, summarize
 
 
@@ -65,29 +64,34 @@ class StressStrengthResults(CheckingResults):
             for alternative in ("two-sided", "larger", "smaller"):
                 with contextlib.suppress(ConvergenceError):
                     self.conf_int_R(alternative=alternative)
-            self._restore(self._kept(), self.model._without_data())
+            options = {k: v for k, v in self._estimates.cov_kwds.items() if k != "groups"}
+            estimates = replace(self._estimates, cov_kwds=options)
+            light = self._rebuilt(self.model._without_data(), estimates, self._kept())
+            self.__dict__ = light.__dict__
 
-    def _kept(self) -> dict[str, Any]:
-        """What was computed from the data and is still wanted without them."""
-        intervals = [vars(interval) for interval in self._intervals.values()]
-        return {
-            "notes": self.notes,
-            "tie_probability": self.tie_probability,
-            "intervals": intervals,
-        }
+    def _kept(self) -> Kept:
+        return Kept(self.notes, self.tie_probability, tuple(self._intervals.values()))
 
-    def _restore(self, kept: dict[str, Any], model: Any) -> None:
-        """Become the result of `model`, which has no data."""
-        options = {k: v for k, v in self._estimates.cov_kwds.items() if k != "groups"}
-        fresh = type(self)(model, replace(self._estimates, cov_kwds=options))
-        intervals = [ConfidenceInterval(**interval) for interval in kept["intervals"]]
-        fresh._intervals = {(item.alpha, item.alternative): item for item in intervals}
-        fresh.__dict__.update(notes=kept["notes"], tie_probability=kept["tie_probability"])
-        self.__dict__ = fresh.__dict__
+    @classmethod
+    def _rebuilt(
+        cls, model: Any, estimates: Estimates, kept: Kept | None
+    ) -> "StressStrengthResults":
+        """The result of `model`. `kept` stands in for its data, if it has none."""
+        results = cls(model, estimates)
+        if kept is not None:
+            results._intervals = {(item.alpha, item.alternative): item for item in kept.intervals}
+            results.__dict__.update(notes=kept.notes, tie_probability=kept.tie_probability)
+        return results
 
     def __reduce__(self) -> tuple[Any, ...]:
+        return self.model._saved(self._estimates, None if self.model._has_data else self._kept())
+
+    def __copy__(self) -> "StressStrengthResults":
         kept = None if self.model._has_data else self._kept()
-        return self.model._saved(self._estimates, kept)
+        return self._rebuilt(copy.copy(self.model), self._estimates, kept)
+
+    def __deepcopy__(self, memo: Any) -> "StressStrengthResults":
+        return copy.copy(self)
 
     def __repr__(self) -> str:
         return f"<StressStrengthResults: {self._headline}>"

@@ -16,6 +16,13 @@ from pxymodels.results._format import escape_latex, format_number, format_probab
 _WIDTH = 78
 
 
+class _Editable(SimpleTable):
+    """One of our tables, as `Summary.tables` holds it. It remembers its layout."""
+
+    widths: Sequence[int]
+    aligns: str
+
+
 class _Table(NamedTuple):
     """Cells of plain text. The first of each row is its stub."""
 
@@ -25,10 +32,19 @@ class _Table(NamedTuple):
     widths: Sequence[int]
     aligns: str
 
-    def simple(self, escape: Callable[[str], str] = one_line) -> SimpleTable:
+    @classmethod
+    def of(cls, table: SimpleTable) -> "_Table | None":
+        """What a table holds now, after any edits; None if it does not have our layout."""
+        if not isinstance(table, _Editable) or {len(row) for row in table} != {len(table.widths)}:
+            return None
+        rows = [[str(getattr(cell, "data", cell)) for cell in row] for row in table]
+        header = rows.pop(0)[1:] if getattr(table[0][-1], "datatype", 0) == "header" else None
+        return cls(table.title, header, rows, table.widths, table.aligns)
+
+    def simple(self, escape: Callable[[str], str] = one_line) -> "_Editable":
         """As a statsmodels table, with `escape` applied to every cell."""
         cells = [[escape(one_line(cell)) for cell in row] for row in self.rows]
-        return SimpleTable(
+        table = _Editable(
             [row[1:] for row in cells],
             self.header and [escape(cell) for cell in self.header],
             [row[0] for row in cells],
@@ -36,6 +52,14 @@ class _Table(NamedTuple):
             txt_fmt={"colwidths": list(self.widths), "data_aligns": self.aligns},
             ltx_fmt={"replacements": {}, "data_aligns": self.aligns},
         )
+        table.widths, table.aligns = self.widths, self.aligns
+        return table
+
+    def latex(self) -> str:
+        """As LaTeX, with its title above it."""
+        body = self._replace(title=None).simple(escape_latex).as_latex_tabular()
+        title = escape_latex(one_line(self.title or ""))
+        return f"\\begin{{center}}{title}\\end{{center}}\n{body}" if title else body
 
     def lines(self) -> list[str]:
         """As text, without rules above and below. A long cell continues on the next lines."""
@@ -63,34 +87,32 @@ class StressStrengthSummary(Summary):
 
     def __init__(self, tables: Sequence[_Table], notes: Sequence[str]) -> None:
         super().__init__()
-        self._plain = tables
         self.tables = [table.simple() for table in tables]
         numbered = [f"[{number}] {one_line(note)}" for number, note in enumerate(notes, 1)]
         if numbered:
             wrapped = (textwrap.fill(note, _WIDTH, subsequent_indent="    ") for note in numbered)
             self.add_extra_txt(["Notes:", *wrapped])
 
+    def _rendered(self, ours: Callable[[_Table], str], theirs: str) -> list[str]:
+        """Each table as it is now. One that the user added or reshaped renders itself."""
+        pairs = ((_Table.of(table), table) for table in self.tables)
+        return [getattr(table, theirs)() if own is None else ours(own) for own, table in pairs]
+
     def as_text(self) -> str:
         """The summary as text."""
-        lines = [line for table in self._plain for line in [*table.lines(), "=" * _WIDTH]]
-        notes = ["", self.extra_txt] if self.extra_txt else []
-        return "\n".join(line.rstrip() for line in lines + notes)
+        tables = self._rendered(lambda own: "\n".join([*own.lines(), "=" * _WIDTH]), "as_text")
+        text = "\n".join(tables + (["", self.extra_txt] if self.extra_txt else []))
+        return "\n".join(line.rstrip() for line in text.split("\n"))
 
     def as_html(self) -> str:
         """The summary as HTML."""
-        tables = "\n".join(table.simple(html.escape).as_html() for table in self._plain)
+        tables = "\n".join(self._rendered(lambda own: own.simple(html.escape).as_html(), "as_html"))
         notes = html.escape(self.extra_txt or "").replace("\n", "<br/>")
         return f"{tables}<br/><br/>{notes}" if notes else tables
 
     def as_latex(self) -> str:
         """The summary as LaTeX, which needs the booktabs package."""
-        parts = []
-        for table in self._plain:
-            if table.title:
-                parts.append(
-                    rf"\begin{{center}}{escape_latex(one_line(table.title))}\end{{center}}"
-                )
-            parts.append(table._replace(title=None).simple(escape_latex).as_latex_tabular())
+        parts = self._rendered(_Table.latex, "as_latex_tabular")
         notes = escape_latex(self.extra_txt or "").replace("\n    ", " ")
         return "\n".join([*parts, "", notes.replace("\n", " \\newline\n")])
 
@@ -167,7 +189,8 @@ def _coefficients(
             names, *columns, results.conf_int(alpha).to_numpy(), strict=True
         )
     ]
-    header = ["coef", "std err", "z", "P>|z|", *ends]
+    letter = "t" if results.use_t else "z"
+    header = ["coef", "std err", letter, f"P>|{letter}|", *ends]
     return _Table(None, header, rows, (22, 9, 9, 9, 5, 9, 9), "r" * 6)
 
 

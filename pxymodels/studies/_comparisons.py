@@ -85,7 +85,7 @@ def compare_families(
             ).fit(**fitting)
             index = fit._index_at(asking.get("at"))
             row.update(aic=fit.aic, R=special.ndtr(index), failure_probability=special.ndtr(-index))
-            row["values"] = fit.model.endog.size
+            row["values"] = fit.model.endog.size + fit.model._sample.description.at_zero
             bound = fit.conf_int_R(alpha, alternative="larger", **asking)
             row.update(lower=bound.lower, failure_upper=bound.failure[1], method=bound.method)
             row["note"] = _notes(fit, asking)

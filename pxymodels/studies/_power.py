@@ -187,7 +187,7 @@ def _successes(
 ) -> FloatArray:
     likelihood = scenario.draw(make_streams(seed), count)
     parts = pivots(scenario.model, likelihood, choice, seed)
-    return np.sum([np.nansum(rejections(pivot, index, alpha, "larger")) for pivot in parts])
+    return np.array(sum(np.nansum(rejections(pivot, index, alpha, "larger")) for pivot in parts))
 
 
 def _scenario(truth: Any, sizes: Any, options: dict[str, Any]) -> Scenario:

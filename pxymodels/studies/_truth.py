@@ -14,7 +14,7 @@ from pxymodels.inference._likelihood import Data, Likelihood, Streams, make_stre
 from pxymodels.likelihoods._marshall_olkin import draw_pairs
 from pxymodels.models._base import StressStrength
 from pxymodels.numerics._probability import score_of_log_odds
-from pxymodels.results._parameters import SANDWICHES
+from pxymodels.results._estimates import SANDWICHES
 from pxymodels.results._results import StressStrengthResults
 
 MODEL_OPTIONS = ("family", "common", "cv", "ties")

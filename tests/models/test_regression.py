@@ -303,3 +303,28 @@ def test_a_long_sample_summed_in_pieces_gives_the_same_fit(monkeypatch):
     results = build("weibull-covariate").fit()
     monkeypatch.undo()
     assert_allclose(results.cov_params(), fitted("weibull-covariate").cov_params())
+
+
+def test_a_survivor_at_time_zero_changes_nothing():
+    data = {"t": [0, 3, 5, 8, 9, 12], "failed": [0, 1, 1, 1, 0, 1]}
+    options = {"status": "failed", "known_stress": 1}
+    results = from_formula("t ~ 1", data, family="weibull", **options).fit()
+    assert_allclose(results.params, [2.201422303, 0.831732345])
+    assert results.notes[0].startswith("1 unit censored at 0")
+    table = pxy.compare_families("t ~ 1", data, ["normal", "gamma"], **options)
+    assert table.aic.notna().all() and from_formula("t ~ 1", data, **options).nobs == 6
+    with pytest.raises(ValueError, match="needs positive values"):
+        from_formula("t ~ 1", data | {"failed": [1] * 6}, family="weibull", **options)
+
+
+def test_survivors_are_a_gap_only_if_the_fit_keeps_them_out_of_reach():
+    def gap(stress, strength, status, **options):
+        model = pxy.StressStrength.from_samples(
+            stress, strength, status=status, family="weibull", **options
+        )
+        return any("do not overlap" in note for note in model.fit().notes)
+
+    low, high, status = [1, 2, 3, 4, 4, 4, 4, 4], np.arange(5.0, 10), [1, 1, 1, 0, 0, 0, 0, 0]
+    assert not gap(low, high, (status, None)) and not gap(high, low, (None, status))
+    assert not gap(low, None, status, known_strength=stats.norm(7, 0.5))
+    assert gap(low, 1000 * high, (status, None)) and gap(high / 10, low, (None, status))

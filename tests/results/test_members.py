@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModelResults
@@ -10,6 +11,7 @@ from statsmodels.iolib.summary2 import summary_col
 
 import pxymodels as pxy
 from tests.catalogue import build, fitted, frame_for, models
+from tests.data.example import DF, model, reloaded
 
 
 @models()
@@ -155,3 +157,76 @@ def test_bad_arguments_are_explained(call, message):
 def test_a_confidence_level_given_as_alpha_is_pointed_out():
     with pytest.warns(pxy.StressStrengthWarning, match="only 5% confidence"):
         fitted("normal").conf_int_R(0.95, alternative="larger")
+
+
+def test_clustered_tests_have_the_degrees_of_freedom_of_statsmodels():
+    clustered = {"cov_type": "cluster", "cov_kwds": {"groups": DF.lot}}
+    ours = model("y ~ g + z", DF, common="scale").fit(use_t=True, **clustered)
+    theirs = smf.ols("y ~ g + z", DF).fit(use_t=True, **clustered)
+    # Our small-sample factor counts the scale as a parameter.
+    theirs._results.cov_params_default *= 57 / 56
+    for results in (ours, reloaded(ours)):
+        for test in ("t_test", "f_test", "wald_test"):
+            options = {"scalar": True} if test == "wald_test" else {}
+            mine, expected = (getattr(r, test)("z = 0.1", **options) for r in (results, theirs))
+            assert_allclose([mine.pvalue, mine.df_denom], [expected.pvalue, 11])
+        assert_allclose(results.conf_int()[:3], theirs.t_test(np.eye(3)).conf_int())
+        assert_allclose(results.pvalues[:3], theirs.t_test(np.eye(3)).pvalue)
+        results.remove_data()
+        assert results.f_test("z = 0").df_denom == 11 and "P>|t|" in str(results.summary())
+    plain = model("y ~ g + z", DF).fit(
+        cov_type="cluster", cov_kwds={"groups": "lot", "df_correction": False}
+    )
+    assert plain.f_test("z = 0").df_denom == plain.df_resid
+
+
+def test_use_t_can_be_set_on_a_result():
+    results = build("weibull").fit()
+    before = results.pvalues, results.conf_int_R(method="wald")
+    assert_allclose(before[0], 2 * stats.norm.sf(abs(results.tvalues)))
+    results.use_t = True
+    assert_allclose(results.pvalues, 2 * stats.t.sf(abs(results.tvalues), results.df_resid))
+    assert_allclose(results.t_test(np.eye(4)).pvalue, results.pvalues)
+    assert "df_denom" in results.wald_test_terms().table
+    assert results.conf_int_R(method="wald") == before[1]
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ g", {}),
+        ("y ~ 0 + g", {}),
+        ("y ~ g", {"family": ("normal", "gumbel")}),
+        ("y ~ g", {"common": "cv"}),
+        ("y ~ g", {"family": "shifted_exponential"}),
+        ("y ~ g", {"family": "shifted_exponential", "common": "location"}),
+        ("y ~ 1", {"known_stress": 3}),
+    ],
+)
+def test_exog_times_its_parameters_is_each_sides_location(formula, options):
+    results = model(formula, DF, **options).fit()
+    exog, (stress, strength) = results.model.exog, results.distributions
+    locations = np.where(
+        (DF.g == "b") | ("known_stress" in options), strength.args[0], stress.args[0]
+    )
+    assert_allclose(exog @ results.params.iloc[: exog.shape[1]], locations)
+
+
+def test_cov_params_takes_its_arguments_as_statsmodels_does():
+    results = fitted("normal")
+    whole, names = results.cov_params(), list(results.params.index[1:3])
+    pd.testing.assert_frame_equal(results.cov_params(column=None), whole)
+    pd.testing.assert_frame_equal(results.cov_params(None, names), whole.loc[names, names])
+    assert_allclose(results.cov_params(column=[1, 2], scale=2), 2 * whole.loc[names, names])
+    with pytest.raises(ValueError, match="Did you mean 'Intercept'"):
+        results.cov_params(column="intercep")
+
+
+def test_t_test_keeps_a_thresholds_limits_below_the_smallest_value():
+    results = fitted("shifted")
+    test = results.t_test("location[a], -2 * location[b], location[a] - location[b], log_scale[a]")
+    own, limits = results.conf_int(0.1).to_numpy(), test.conf_int(0.1)
+    assert_allclose(limits, [own[0], -2 * own[1, ::-1], [np.nan] * 2, own[2]])
+    assert_allclose(test.summary_frame(alpha=0.1).iloc[:, -2:], limits)
+    assert limits[0, 1] < frame_for("shifted").query("group == 'a'").life.min()
+    assert "c3" in str(test)

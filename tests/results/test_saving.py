@@ -1,3 +1,5 @@
+import copy
+import datetime
 import io
 import json
 import pickle
@@ -6,16 +8,19 @@ import subprocess
 import sys
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 from statsmodels.iolib.smpickle import load_pickle
 
 import pxymodels as pxy
 from pxymodels.models._saving import FORMAT
 from tests.catalogue import MODELS, build, fitted, frame_for, models
+from tests.data.example import DF, model, reloaded
+from tests.saved import formulas
 from tests.saved.make import digest
 
 SAVED = Path(__file__).parents[1] / "saved"
@@ -112,7 +117,27 @@ def test_a_formula_with_the_callers_names_survives():
 def test_a_known_side_outside_scipys_catalogue_survives():
     known = stats.rv_histogram(([1, 3, 2], [10, 14, 18, 22.0]), density=False)()
     results = build("normal-constant", known_stress=known).fit()
-    assert_allclose(pickle.loads(pickle.dumps(results)).conf_int_R(), results.conf_int_R())
+    assert_allclose(reloaded(results).conf_int_R(), results.conf_int_R())
+    truncated = fitted("truncated-rayleigh").distributions.stress
+    results = build("normal-constant", known_stress=truncated).fit()
+    assert_allclose(reloaded(results).conf_int_R(), results.conf_int_R())
+
+
+class Ramp(stats.rv_continuous):
+    def _cdf(self, x):
+        return x**2
+
+    def _pdf(self, x):
+        return 2 * x
+
+
+def test_a_known_side_of_the_users_class_survives_unless_it_is_redefined(monkeypatch):
+    results = build("normal-constant", known_stress=Ramp(a=0, b=1)(scale=24)).fit()
+    assert_allclose(reloaded(results).conf_int_R(method="wald"), results.conf_int_R(method="wald"))
+    saved = pickle.dumps(results)
+    monkeypatch.setattr(Ramp, "_cdf", lambda self, x: x)
+    with pytest.raises(ValueError, match="Ramp, has been redefined"):
+        pickle.loads(saved)
 
 
 def test_a_newer_format_is_refused():
@@ -121,9 +146,109 @@ def test_a_newer_format_is_refused():
         loader(version + 1, state)
 
 
+DAYS = pd.date_range("2020-03-20", periods=31)
+
+
 @pytest.mark.parametrize(
-    "index", [range(100, 131), list("x" * 31), pd.date_range("2020", periods=31)]
+    "index",
+    [
+        pd.RangeIndex(100, 131, name="unit"),
+        pd.Index(list("x" * 31)),
+        DAYS,
+        DAYS.tz_localize("Europe/Paris"),
+        DAYS.tz_localize(datetime.timezone(datetime.timedelta(hours=5.5))),
+        DAYS.to_period("D"),
+        pd.Index(DAYS.date),
+        DAYS - DAYS[0],
+        pd.interval_range(0, 31),
+        pd.CategoricalIndex(list("pq" * 15 + "r"), list("rqp"), ordered=True),
+        pd.MultiIndex.from_arrays([DAYS.tz_localize("UTC"), range(31)], names=["day", "n"]),
+        pd.Index([None, *range(30)], dtype="Int64"),
+    ],
+    ids=lambda index: str(index.dtype),
 )
 def test_predictions_keep_the_frames_index(index):
     results = build("normal-covariate", frame_for("normal-covariate").set_axis(index)).fit()
-    assert list(pickle.loads(pickle.dumps(results)).predict().index) == list(index)
+    loaded = reloaded(results).predict().index
+    assert loaded.equals(index) and (loaded.dtype, loaded.names) == (index.dtype, index.names)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(SAVED.glob("formulas-*/*.pickle")), ids=lambda p: f"{p.parent.name}/{p.stem}"
+)
+@pytest.mark.filterwarnings("ignore:numpy.core")  # Format 1 left a histogram to pickle.
+def test_formulas_saved_by_any_release_predict_as_they_did(path):
+    expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
+    first = pxy.StressStrengthResults.load(path)
+    for results in (first, reloaded(first)):
+        found = formulas.digest(results)
+        assert found.pop("names") == expected["names"]
+        for key, value in found.items():
+            assert_allclose(value, expected[key], rtol=1e-6, err_msg=key)
+
+
+def test_every_formula_has_a_fixture_in_the_current_format():
+    assert set(formulas.CASES) == {p.stem for p in SAVED.glob(f"formulas-{FORMAT}/*.pickle")}
+
+
+def test_a_result_in_format_1_keeps_its_names_and_gains_its_degrees_of_freedom():
+    results = pxy.StressStrengthResults.load(SAVED / "formulas-1/levels.pickle")
+    assert_allclose(results.t_test("C(n)[T.2]").tvalue, results.tvalues["C(n)[T.2.0]"])
+    results = pxy.StressStrengthResults.load(SAVED / "formulas-1/without-data.pickle")
+    assert results.f_test("g[T.b] = 0").df_denom == 11
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_lost_or_redefined_function_is_an_error_and_not_another_prediction(version, monkeypatch):
+    path, new = SAVED / f"formulas-{version}/functions.pickle", {"x": [2.0], "z": [0.0]}
+    expected = pxy.StressStrengthResults.load(path).conf_int_R()
+    monkeypatch.setattr(formulas, "arrhenius", lambda x: 1000 / (x + 274))
+    with pytest.raises(ValueError, match="redefined"):
+        pxy.StressStrengthResults.load(path).predict(new)
+    monkeypatch.delattr(formulas, "arrhenius")
+    lost = pxy.StressStrengthResults.load(path)
+    for results in (lost, reloaded(lost)):
+        assert results.conf_int_R() == expected
+        with pytest.raises(ValueError, match="arrhenius"):
+            results.predict(new)
+
+
+def test_so_is_a_change_to_what_a_function_uses():
+    limit = 4.0
+    results = model("y ~ g * f(x)", DF, eval_env={"f": lambda x: x.clip(upper=limit)}).fit()
+    limit = 4.5
+    with pytest.raises(ValueError, match="redefined"):
+        results.predict({"x": [2]})
+
+
+def test_a_local_function_survives_copies_and_workers():
+    def fit(power):
+        def curve(x):
+            return x**power
+
+        return model("y ~ g * curve(x)", DF).fit()
+
+    results, new = fit(2), {"x": [2, 3]}
+    jobs = [joblib.delayed(fit)(2), joblib.delayed(lambda given: given)(results)]
+    for again in (copy.copy(results), copy.deepcopy(results), *joblib.Parallel(2)(jobs)):
+        assert_allclose(again.predict(new), results.predict(new))
+
+
+def test_a_file_holds_no_other_column_and_none_of_patsys_names():
+    frame, expit = DF.assign(operator="confidential"), special.expit  # noqa: F841
+    terms = "I(x - frame.x.mean()) + expit(z) + center(lot) + bs(frame.z, 3)"
+    results = model(f"y ~ g + {terms}", frame).fit()
+    assert_allclose(reloaded(results).predict(frame), results.predict())
+    saved = pickle.dumps(results)
+    assert not [w for w in (b"confidential", b"_all_knots", b"_sum", b"_patsy_") if w in saved]
+    results = model("y ~ g + f(x, frame)", frame, eval_env={"f": lambda x, d: x, "frame": frame})
+    with pytest.warns(pxy.StressStrengthWarning, match="cannot be imported"):
+        assert b"confidential" not in pickle.dumps(results)
+
+
+def test_a_copy_is_independent():
+    results = build("normal").fit()
+    twin = copy.copy(results)
+    twin.use_t = True
+    twin.remove_data()
+    assert not results.use_t and results.model.endog is not None

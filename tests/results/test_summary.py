@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special
+from statsmodels.iolib.table import SimpleTable
 
 import pxymodels as pxy
 from pxymodels.results._format import format_number, format_probability
@@ -84,3 +85,16 @@ def test_rows_left_out_are_counted():
     )
     text = str(build("normal", frame, stress="a", strength="b").fit().summary())
     assert "1 row dropped" in text and "2 rows of other levels" in text
+
+
+def test_edits_to_the_tables_reach_every_format():
+    summary = fitted("normal").summary()
+    summary.tables[0].title = "Bolts <M12>"
+    summary.tables[1][1][0].data = "Baseline"
+    del summary.tables[1][-1]
+    summary.tables.pop()
+    summary.tables.append(SimpleTable([["signed", "2026"]]))
+    for rendered in (summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv()):
+        assert "Baseline" in rendered and "signed" in rendered and "Bolts" in rendered
+        assert not any(gone in rendered for gone in ("Intercept", "scale[b]", "beta (index)"))
+    assert "Bolts &lt;M12&gt;" in summary.as_html()

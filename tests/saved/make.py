@@ -1,4 +1,4 @@
-"""Save a result of each model that has no fixture yet in the current format.
+"""Save a result of each model and formula that has no fixture yet in the current format.
 
     python -m tests.saved.make
 
@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pxymodels.models._saving import FORMAT
 from tests.catalogue import MODELS, build
+from tests.saved import formulas
 
 
 def digest(results):
@@ -27,22 +28,26 @@ def digest(results):
     }
 
 
-def main():
-    folder = Path(__file__).parent / f"format-{FORMAT}"
+def save_new(folder, fits, digest):
     folder.mkdir(exist_ok=True)
     index = folder / "expected.json"
     expected = json.loads(index.read_text()) if index.exists() else {}
+    for name in fits.keys() - expected.keys():
+        fits[name].save(folder / f"{name}.pickle")
+        expected[name] = digest(fits[name])
+    rows = (f"{json.dumps(name)}: {json.dumps(expected[name])}" for name in sorted(expected))
+    index.write_text("{\n" + ",\n".join(rows) + "\n}\n")
+
+
+def main():
     fits = {name: build(name).fit() for name in MODELS}
     fits["clustered"] = build("weibull-covariate").fit(
         cov_type="cluster", cov_kwds={"groups": "unit"}
     )
     fits["without-data"] = build("weibull-covariate", formula="life ~ group * bs(temp, 3)").fit()
     fits["without-data"].remove_data()
-    for name in fits.keys() - expected.keys():
-        fits[name].save(folder / f"{name}.pickle")
-        expected[name] = digest(fits[name])
-    rows = (f"{json.dumps(name)}: {json.dumps(expected[name])}" for name in sorted(expected))
-    index.write_text("{\n" + ",\n".join(rows) + "\n}\n")
+    save_new(Path(__file__).parent / f"format-{FORMAT}", fits, digest)
+    save_new(Path(__file__).parent / f"formulas-{FORMAT}", formulas.fits(), formulas.digest)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,119 @@
+"""The one reference value of each covariate, at which R is reported."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pxymodels._typing import BoolArray, FloatArray
+from pxymodels.data import _columns
+from pxymodels.data._expression import NUMBERS, OWN
+from pxymodels.data._factor import Factor
+
+_PROBES = 65
+
+
+class Reference:
+    """A mean for each continuous variable, and the shares of its values for each other one.
+
+    Both are over the rows of `table` that any term uses the variable on, which `used` marks.
+    """
+
+    def __init__(
+        self, table: pd.DataFrame, used: dict[Any, BoolArray], factors: Sequence[Factor]
+    ) -> None:
+        self._table, self._used = table.reset_index(drop=True), used
+        readings: dict[Any, set[str]] = {name: set() for name in used}
+        labelled = set()
+        for factor in factors:
+            for name, reading in factor.expression.inputs.values():
+                readings[name].add(reading)
+                labelled.update([name] if factor.expression.bare and factor.levels else [])
+        #: The values of each continuous variable.
+        self._continuous = {}
+        for name, rows in used.items():
+            column = self._table[name][rows]
+            if readings[name] == {NUMBERS}:
+                self._continuous[name] = pd.Series(_columns.numbers(column, name))
+            elif (
+                (column.dtype.kind == "f" or _is_time(column))
+                and name not in labelled
+                and readings[name] <= {OWN, NUMBERS}
+            ):
+                self._continuous[name] = column
+        # A number such as the lot in lot.map(table) is a label after all if its mean has no value.
+        for factor in factors:
+            names = factor.expression.variables
+            if not factor.expression.bare and set(names) & set(self._continuous):
+                typical = self._crossed(names)[0]
+                if np.isnan(factor.values_or_blanks(typical, typical)).any():
+                    self._continuous = {n: c for n, c in self._continuous.items() if n not in names}
+
+    def _crossed(self, names: Sequence[Any]) -> tuple[pd.DataFrame, FloatArray]:
+        """Variables of the same rows keep their joint shares; others vary independently."""
+        groups: dict[bytes, list[Any]] = {}
+        for name in (name for name in names if name not in self._continuous):
+            groups.setdefault(self._used[name].tobytes(), []).append(name)
+        columns: dict[Any, pd.Series] = {}
+        shares = np.ones(1)
+        for group in groups.values():
+            table = self._table.loc[self._used[group[0]], group]
+            codes = np.zeros(len(table), np.int64)
+            for name in group:
+                own, distinct = pd.factorize(table[name], use_na_sentinel=False)
+                codes = pd.factorize(codes * len(distinct) + own)[0]
+            first = np.flatnonzero(~pd.Series(codes).duplicated())
+            before, new = np.divmod(np.arange(len(shares) * len(first)), len(first))
+            columns = {name: column.take(before) for name, column in columns.items()}
+            columns.update({name: table[name].take(first[new]) for name in group})
+            shares = np.outer(shares, np.bincount(codes) / len(codes)).ravel()
+        for name in (name for name in names if name in self._continuous):
+            column = self._continuous[name]
+            columns[name] = pd.Series([column.mean()] * len(shares)).astype(column.dtype)
+        columns = {name: columns[name].reset_index(drop=True) for name in names}
+        return pd.DataFrame(columns, range(len(shares))), shares
+
+    def of(self, factors: Sequence[Factor]) -> tuple[pd.DataFrame, FloatArray, tuple[Any, ...]]:
+        """For one block: its typical rows, their shares, and its continuous variables.
+
+        A level that occurs only on the other side has no coefficient here, and is left out.
+        """
+        names = list(dict.fromkeys(name for f in factors for name in f.expression.variables))
+        typical, shares = self._crossed(names)
+        known = np.ones(len(shares), bool)
+        for factor in factors:
+            known &= ~np.isnan(factor.values_or_blanks(typical, typical)).any(axis=1)
+        if not known.any():
+            raise ValueError(f"The terms have no value at the means of {names}. Simplify them.")
+        continuous = tuple(name for name in names if name in self._continuous)
+        return (
+            typical[known].reset_index(drop=True),
+            shares[known] / shares[known].sum(),
+            continuous,
+        )
+
+    def with_probe(self, factor: Factor, typical: pd.DataFrame) -> Factor:
+        """The factor, with its values on a grid over the fitted range and somewhat beyond."""
+        names = factor.expression.variables
+        size = max(_PROBES, min(len(typical), _columns.MOST_LEVELS))
+        probe = typical[names].take(np.arange(size) % len(typical)).reset_index(drop=True)
+        for turn, name in enumerate(name for name in names if name in self._continuous):
+            grid = spanning(self._continuous[name], name, size, beyond=0.25)
+            probe[name] = np.roll(grid, 7 * turn)
+        return replace(factor, probe=(probe, factor.values_or_blanks(probe, typical)))
+
+
+def spanning(column: pd.Series, name: Any, count: int, beyond: float = 0.0) -> Any:
+    """Evenly spaced numbers or times over a column's range, and a share `beyond` each end."""
+    if column.dtype.kind not in "mM":
+        column = pd.Series(_columns.numbers(column, name))
+    low, high = column.min(), column.max()
+    steps = np.linspace(-beyond, 1 + beyond, count)
+    return np.array([high if step == 1 else low + (high - low) * step for step in steps])
+
+
+def _is_time(column: pd.Series) -> bool:
+    """Whether it holds times that have a mean, as Arrow's whole days do not."""
+    return column.dtype.kind in "mM" and not isinstance(column.dtype, pd.ArrowDtype)

@@ -1,0 +1,174 @@
+"""The optimisers that `fit` offers under statsmodels' names.
+
+They call SciPy directly. statsmodels' wrappers warn about options that they do not use, and the
+only way to silence a warning changes the filters of every thread.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from pxymodels._errors import ConvergenceError, check_choice, listing
+from pxymodels._typing import FloatArray
+from pxymodels.inference._likelihood import RegularLikelihood
+from pxymodels.numerics._jet import Jet
+
+OPTIMIZER_OPTIONS = (
+    *("maxiter", "maxfun", "disp", "callback", "full_output", "retall", "min_method", "niter"),
+    *("tol", "xtol", "ftol", "gtol", "pgtol", "avextol", "factr"),
+)
+# SciPy's name for each method, and for each of its options.
+_METHODS: dict[str, tuple[str, dict[str, str]]] = {
+    "newton": ("newton", {}),
+    "nm": ("nelder-mead", {"xtol": "xatol", "ftol": "fatol", "maxfun": "maxfev"}),
+    "bfgs": ("bfgs", {"gtol": "gtol"}),
+    "lbfgs": ("l-bfgs-b", {"pgtol": "gtol", "factr": "ftol", "maxfun": "maxfun"}),
+    "powell": ("powell", {"xtol": "xtol", "ftol": "ftol", "maxfun": "maxfev"}),
+    "cg": ("cg", {"gtol": "gtol"}),
+    "ncg": ("newton-cg", {"avextol": "xtol"}),
+    "basinhopping": ("bfgs", {}),
+    "minimize": ("bfgs", {}),
+}
+_WITHOUT_GRADIENT = ("nelder-mead", "powell", "cobyla", "cobyqa")
+_WITH_HESSIAN = ("newton-cg", "dogleg", "trust-ncg", "trust-krylov", "trust-exact", "trust-constr")
+# How far below a maximum, in log-likelihood for each observation, a search may stop.
+_SHORTFALL = 1e-5
+_WALL = 1e3
+
+
+class _Problem:
+    """The loss to minimise, in coordinates where it has about unit curvature.
+
+    The loss is the arcsinh of the mean log-likelihood's shortfall. Far from the maximum, that
+    turns the exponential rise of an extreme-value law into a slope that line searches can follow.
+    """
+
+    def __init__(self, model: Any, start: FloatArray) -> None:
+        self.likelihood, self.count = model._likelihood, model.nobs
+        theta, self.top = self.likelihood.mle, self.likelihood.peak[0]
+        if np.isnan(theta).any():
+            self.origin, self.top = start, 0.0
+            self.basis = np.diag(self.likelihood.unit(start[None])[0]) * np.sqrt(self.count)
+            return
+        free = model._regular()
+        information = self.likelihood.observed_information(theta)[0][np.ix_(free, free)]
+        unit = np.sqrt(np.diag(information))
+        root = np.linalg.cholesky(information / np.outer(unit, unit)).T * unit
+        self.origin = np.where(free, start, theta[0])
+        self.basis = np.zeros((len(free), len(unit)))
+        self.basis[free] = np.linalg.inv(root) * np.sqrt(self.count)
+
+    def theta(self, x: FloatArray) -> FloatArray:
+        return self.origin + self.basis @ x
+
+    def _jet(self, x: FloatArray) -> Jet:
+        jet = self.likelihood.derivatives(self.theta(x)[None]).through(self.basis)
+        shortfall = (self.top - jet.value[0]) / self.count
+        damping = -1 / (self.count * np.hypot(1, shortfall))
+        jet = Jet(np.arcsinh(shortfall), jet.gradient[0] * damping, jet.hessian[0] * damping)
+        # A finite wall keeps line searches going outside the parameter space.
+        finite = all(np.isfinite(part).all() for part in jet)
+        return jet if finite else Jet(np.array(_WALL), np.zeros(len(x)), np.eye(len(x)))
+
+    def loss(self, x: FloatArray) -> float:
+        return float(self._jet(x).value)
+
+    def gradient(self, x: FloatArray) -> FloatArray:
+        return self._jet(x).gradient
+
+    def curvature(self, x: FloatArray) -> FloatArray:
+        """The Hessian, made positive, and damped far from the maximum."""
+        _, slope, hessian = self._jet(x)
+        values, vectors = np.linalg.eigh(hessian)
+        return (vectors * (np.abs(values) + np.linalg.norm(slope) / 2 + 1e-12)) @ vectors.T
+
+
+def _newton(
+    problem: _Problem, x: FloatArray, seen: Callable[..., None], maxiter: int, tol: float
+) -> FloatArray:
+    for _ in range(maxiter):
+        step, loss = np.linalg.solve(problem.curvature(x), problem.gradient(x)), problem.loss(x)
+        while problem.loss(x - step) > loss and np.abs(step).max() > tol:
+            step /= 2
+        seen(x := x - step)
+        if np.abs(step).max() <= tol:
+            break
+    return x
+
+
+def _minimize(
+    problem: _Problem, method: str, seen: Callable[..., None], options: dict[str, Any]
+) -> tuple[FloatArray, dict[str, int]]:
+    """Where the search ends, and its count of calls."""
+    x, maxiter = np.zeros(problem.basis.shape[1]), options.get("maxiter", 5000)
+    if method == "newton":
+        return _newton(problem, x, seen, maxiter, options.get("tol", 1e-8)), {}
+    name, renamed = _METHODS[method]
+    if method == "minimize":
+        name = str(options.get("min_method", name)).lower()
+        renamed = next((own for known, own in _METHODS.values() if known == name), {})
+    own = {theirs: options[ours] for ours, theirs in renamed.items() if ours in options}
+    if "factr" in options and "factr" in renamed:
+        own["ftol"] *= np.finfo(float).eps
+    if name == "nelder-mead":
+        own["initial_simplex"] = np.eye(len(x) + 1, len(x), -1) / 4
+    arguments = {
+        "method": name,
+        "jac": None if name in _WITHOUT_GRADIENT else problem.gradient,
+        "hess": problem.curvature if name in _WITH_HESSIAN else None,
+        "tol": options.get("tol"),
+        "options": {"maxfun" if name == "tnc" else "maxiter": maxiter, **own},
+    }
+    if method == "basinhopping":
+        hops = options.get("niter", 100)
+        run = optimize.basinhopping(
+            problem.loss, x, hops, minimizer_kwargs=arguments, callback=seen, seed=0
+        )
+    else:
+        run = optimize.minimize(problem.loss, x, callback=seen, **arguments)
+    return run.x, {"fcalls": int(run.nfev)}
+
+
+def search(
+    model: Any, method: str, start_params: Any, options: dict[str, Any]
+) -> tuple[FloatArray | None, dict[str, Any]]:
+    """The maximum (1, k) that `method` reaches, or None if it is the default one; and a report."""
+    check_choice("method", method, _METHODS)
+    likelihood, chart = model._likelihood, model._chart
+    regular = isinstance(likelihood, RegularLikelihood)
+    if np.isnan(likelihood.mle).any() and (start_params is None or not regular):
+        return None, {}
+    start = likelihood.mle[0] if start_params is None else model._working(start_params)[1][0]
+    if not np.isfinite(start).all():
+        raise ValueError(
+            f"start_params is outside the parameter space: {listing(start_params, 9)}."
+        )
+    if not model._regular().any():
+        return None, {"optimizer": method}
+    problem = _Problem(model, start)
+    path = [chart.public(problem.origin)]
+
+    def seen(x: FloatArray, *more: Any) -> Any:
+        path.append(chart.public(problem.theta(x)))
+        callback = options.get("callback")
+        return None if callback is None else callback(path[-1].copy(), *more)
+
+    x, calls = _minimize(problem, method, seen, options)
+    reached = likelihood.derivatives(problem.theta(x)[None]).value[0]
+    found, peak = None, likelihood.peak[0]
+    if regular and not abs(peak - reached) < _SHORTFALL * model.nobs:
+        (found,), (peak,) = likelihood.maxima_from(problem.theta(x)[None], np.array([0]))
+    if not abs(peak - reached) < _SHORTFALL * model.nobs:
+        cause = "Try a nearer start or a larger maxiter, or call fit() without these options."
+        raise ConvergenceError(
+            f"The optimiser {method!r} did not converge to a maximum. "
+            + (model._no_maximum() if np.isnan(likelihood.mle).any() else cause)
+        )
+    if options.get("disp"):
+        print(f"The optimiser {method!r} converged in {len(path) - 1} iterations.")
+    report = {"optimizer": method, "iterations": len(path) - 1, **calls, "start_params": path[0]}
+    if options.get("retall"):
+        report["allvecs"] = path
+    return None if found is None else found[None], report

@@ -1,0 +1,39 @@
+"""The plain data that a result is built from."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from pxymodels._typing import BoolArray, FloatArray
+from pxymodels.results._answers import ConfidenceInterval
+
+SANDWICHES = ("HC0", "cluster")
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What a fit found."""
+
+    params: FloatArray
+    covariance: FloatArray
+    llf: float
+    index: float
+    #: The standard error of the index.
+    error: float
+    #: Which parameters have an approximately normal estimate.
+    regular: BoolArray
+    cov_type: str
+    cov_kwds: dict[str, Any] = field(default_factory=dict)
+    optimizer: dict[str, Any] = field(default_factory=dict)
+    use_t: bool = False
+    #: The degrees of freedom of t and F tests, where they are not the residual ones.
+    df_inference: int | None = None
+    #: Whether the caller's start led to another maximum than the default fit finds.
+    from_start: bool = False
+
+
+class Kept(NamedTuple):
+    """What was computed from the data, and is still wanted without them."""
+
+    notes: tuple[str, ...]
+    tie_probability: float
+    intervals: tuple[ConfidenceInterval, ...]

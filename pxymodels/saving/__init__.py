@@ -1,0 +1,1 @@
+"""The saved format, written out field by field, and its migrations. Private."""

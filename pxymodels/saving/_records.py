@@ -1,0 +1,176 @@
+"""The saved form of a sample, a known side and the estimates. The keys here are the format."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pxymodels.data._sample import Description, Sample
+from pxymodels.distributions._known import Known
+from pxymodels.results._answers import ConfidenceInterval
+from pxymodels.results._estimates import Estimates, Kept
+from pxymodels.saving._code import decode_code, encode_code
+from pxymodels.saving._covariates import read_covariates, write_covariates
+from pxymodels.saving._values import Unsaveable, decode, decode_table, encode, encode_table
+
+
+def write_sample(sample: Sample) -> dict[str, Any]:
+    """The rows that were kept, of the columns that were used."""
+    about, labels = sample.description, sample.row_labels()
+    positional = labels is not None and labels.name is None and labels.equals(pd.Index(sample.rows))
+    return {
+        "response": about.response,
+        "group": about.group,
+        "labels": about.labels,
+        "variables": about.variables,
+        "counts": about.counts,
+        "censored": about.censored,
+        "sizes": about.sizes,
+        "gaps": about.gaps,
+        "paired": about.paired,
+        "intercept": about.intercept,
+        "n_input": about.n_input,
+        "notes": about.notes,
+        "at_zero": about.at_zero,
+        "reordered": about.reordered,
+        "values": encode(sample.values),
+        "is_strength": encode(sample.is_strength),
+        "rows": encode(sample.rows),
+        "observed": encode(sample.observed),
+        "ranks": encode(sample.ranks),
+        "design": encode(sample.design),
+        "covariates": sample.covariates and write_covariates(sample.covariates),
+        "table": encode_table(sample.table),
+        "index": "rows" if positional else encode(labels, str),
+    }
+
+
+def read_sample(saved: dict[str, Any]) -> Sample:
+    """The inverse of `write_sample`."""
+    description = Description(
+        response=saved["response"],
+        group=saved["group"],
+        labels=saved["labels"],
+        variables=saved["variables"],
+        counts=saved["counts"],
+        censored=saved["censored"],
+        sizes=saved["sizes"],
+        gaps=saved["gaps"],
+        paired=saved["paired"],
+        intercept=saved["intercept"],
+        n_input=saved["n_input"],
+        notes=saved["notes"],
+        at_zero=saved["at_zero"],
+        reordered=saved["reordered"],
+    )
+    rows = decode(saved["rows"])
+    return Sample(
+        description=description,
+        values=decode(saved["values"]),
+        is_strength=decode(saved["is_strength"]),
+        rows=rows,
+        observed=decode(saved["observed"]),
+        ranks=decode(saved["ranks"]),
+        design=decode(saved["design"]),
+        covariates=saved["covariates"] and read_covariates(saved["covariates"]),
+        table=decode_table(saved["table"]),
+        index=pd.Index(rows) if saved["index"] == "rows" else decode(saved["index"]),
+    )
+
+
+def _check_values(known: Known) -> Any:
+    """Values of the distribution function, by which a redefined law can be told."""
+    if known.constant or type(known.standard).__module__.startswith(("scipy.", "pxymodels.")):
+        return None
+    points = known.standard.ppf([0.01, 0.5, 0.99], *known.shapes)
+    return points.tolist(), known.standard.cdf(points, *known.shapes).tolist()
+
+
+def write_known(known: Known) -> dict[str, Any]:
+    """A number, or a distribution by its name and parameters."""
+    try:
+        law = encode_code(known.standard)
+    except Unsaveable:
+        # No result can do without its known side, so pickle is left to try what we cannot.
+        law = known.standard
+    return {
+        "law": law,
+        "shapes": known.shapes,
+        "loc": known.loc,
+        "scale": known.scale,
+        "check": _check_values(known),
+    }
+
+
+def read_known(saved: dict[str, Any]) -> Known:
+    """The inverse of `write_known`."""
+    try:
+        law = decode_code(saved["law"])
+    except Unsaveable as error:
+        raise ValueError(f"The known side is lost, as {error}. Define it before loading.") from None
+    if saved["check"] is not None:
+        points, chances = saved["check"]
+        if not np.allclose(law.cdf(points, *saved["shapes"]), chances, rtol=1e-6, atol=0):
+            raise ValueError(
+                f"The known side's distribution, {type(law).__name__}, has been redefined since "
+                "the fit. Restore it, or fit again."
+            )
+    return Known(standard=law, shapes=saved["shapes"], loc=saved["loc"], scale=saved["scale"])
+
+
+def write_estimates(estimates: Estimates) -> dict[str, Any]:
+    """What a fit found."""
+    return {
+        "params": encode(estimates.params),
+        "covariance": encode(estimates.covariance),
+        "llf": estimates.llf,
+        "index": estimates.index,
+        "error": estimates.error,
+        "regular": encode(estimates.regular),
+        "cov_type": estimates.cov_type,
+        "cov_kwds": encode(estimates.cov_kwds),
+        "optimizer": encode(estimates.optimizer),
+        "use_t": estimates.use_t,
+        "df_inference": estimates.df_inference,
+        "from_start": estimates.from_start,
+    }
+
+
+def read_estimates(saved: dict[str, Any]) -> Estimates:
+    """The inverse of `write_estimates`."""
+    return Estimates(
+        params=decode(saved["params"]),
+        covariance=decode(saved["covariance"]),
+        llf=saved["llf"],
+        index=saved["index"],
+        error=saved["error"],
+        regular=decode(saved["regular"]),
+        cov_type=saved["cov_type"],
+        cov_kwds=decode(saved["cov_kwds"]),
+        optimizer=decode(saved["optimizer"]),
+        use_t=saved["use_t"],
+        df_inference=saved["df_inference"],
+        from_start=saved["from_start"],
+    )
+
+
+def write_kept(kept: Kept) -> dict[str, Any]:
+    """What a result without its data still answers."""
+    intervals = [
+        {
+            "reliability_index": interval.reliability_index,
+            "method": interval.method,
+            "alpha": interval.alpha,
+            "alternative": interval.alternative,
+            "degenerate": interval.degenerate,
+        }
+        for interval in kept.intervals
+    ]
+    tied = float(kept.tie_probability)
+    return {"notes": kept.notes, "tie_probability": tied, "intervals": intervals}
+
+
+def read_kept(saved: dict[str, Any]) -> Kept:
+    """The inverse of `write_kept`."""
+    intervals = tuple(ConfidenceInterval(**interval) for interval in saved["intervals"])
+    return Kept(saved["notes"], saved["tie_probability"], intervals)
