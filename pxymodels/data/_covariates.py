@@ -59,10 +59,25 @@ class Covariates:
     def rows(self, frame: Frame, fitted: bool) -> FloatArray:
         """The two sides' rows for each row of a frame, with NaN where it has a blank.
 
-        Among the `fitted` rows, one side's may hold anything in a column that only the other uses.
+        A row of one side may hold anything in a column that only the other side uses. That goes
+        for the `fitted` rows, and for new ones whose group says which side they are.
         """
         table = pd.DataFrame({name: frame.column(name) for name in self.variables})
-        return np.concatenate([block.both_sides(table, not fitted) for block in self.blocks], 2)
+        parts = []
+        for block in self.blocks:
+            (group, labels), idle = block.plan.group, np.full(frame.length, fitted)
+            if not fitted and block.plan.baseline and frame.find(group) is not None:
+                codes, levels, *_ = _columns.labels(frame.column(group), group)
+                other = 1 - block.plan.owners[0][0]
+                idle = np.array(
+                    [at == other for at in (*_columns.match_levels(levels, list(labels)), None)]
+                )[codes]
+            part = np.empty((frame.length, 2, len(block.column_names())))
+            for rows, strict in ((idle, False), (~idle, True)):
+                if rows.any():
+                    part[rows] = block.both_sides(table[rows], strict)
+            parts.append(part)
+        return np.concatenate(parts, axis=2)
 
     def levels(self, name: Any) -> list[Any] | None:
         """The values that a discrete variable takes; None for a continuous one."""

@@ -8,7 +8,10 @@ import pandas as pd
 from pxymodels._errors import listing, suggestion
 
 _SEPARATORS = {";": "';'", "\t": "'\\t'", ",": "','", "|": "'|'"}
-_FAILED = re.compile(r"(?i)\s*(fail|f$|dead|die|brok|event|obs|exact|uncens|true|yes|y$|1$)")
+_FAILED = re.compile(
+    r"(?i)fail|de[ac]|die|brok|fract|rupt|crack|event|obs|exact|uncens|true|yes|[fy1]$"
+)
+_SURVIVED = re.compile(r"(?i)cens|surv|susp|run|intact|alive|pass|ok|false|no|un[bf]|[cn0]$")
 _CAUSES = {
     r"[+-]?[\d.]*,[\d,.]+([eE][+-]?\d+)?": (
         "They look like decimal commas or thousands separators: pass decimal=',' or "
@@ -61,11 +64,17 @@ def how_to_recode_status(column: pd.Series, name: Any) -> str:
     failed = [v for v, text in zip(values, spelt, strict=True) if _FAILED.match(text)]
     if set(spelt) <= {"1", "2"}:  # The coding of R's survival package.
         failed = [v for v, text in zip(values, spelt, strict=True) if text == "2"]
-    failed, own = failed or values[:1], f"df[{name!r}]"
-    recoded = f"{own} == {failed[0]!r}" if len(failed) == 1 else f"{own}.isin({failed!r})"
-    if not column.isin(values).all():
-        recoded = f"({recoded}).where({own}.isin({values[:20]!r}))"
-    return f"If only {listing(failed)} marks a failure, recode it as {recoded}"
+    elif not failed and any(map(_SURVIVED.match, spelt)):
+        failed = [v for v, text in zip(values, spelt, strict=True) if not _SURVIVED.match(text)]
+
+    def advice(failed: list[Any]) -> str:
+        own = f"df[{name!r}]"
+        recoded = f"{own} == {failed[0]!r}" if len(failed) == 1 else f"{own}.isin({failed!r})"
+        if not column.isin(values).all():
+            recoded = f"({recoded}).where({own}.isin({values[:20]!r}))"
+        return f"If only {listing(failed)} marks a failure, recode it as {recoded}"
+
+    return advice(failed) if failed else ". ".join(advice([value]) for value in values[:2])
 
 
 def why_no_column(name: Any, names: list[Any], data: Any) -> str:

@@ -132,6 +132,8 @@ class Expression:
             return _columns.labels(table[variable], variable)
         result, what = self.run(table), f"The term {self.code!r}"
         box = result if isinstance(result, BOX) else None
+        if box and self.box:
+            box = patsy.builtins.C(box, self.box.contrast, self.box.levels)
         result = joined(box.data if box else result, table.index, what)
         if np.shape(result)[:1] != (len(table),) or np.ndim(result) > 2:
             raise ValueError(f"{what} must give one value for each row.")

@@ -20,7 +20,8 @@ from pxymodels.data._reading import FILLS_BLANKS
 _LIBRARIES = ("builtins", "math", "numpy", "pandas", "patsy", "scipy")
 _NOT_ROW_BY_ROW = (
     "The covariate {!r} depends on other rows, so it cannot be evaluated at a new point. Use "
-    "center() or standardize(), put a number in place of the statistic, or make it a column first."
+    "center(), standardize() or C(), a number in place of a statistic, a format= for dates, or "
+    "make it a column first."
 )
 
 
@@ -100,7 +101,8 @@ class Factor:
                 part = table[rows]
                 typed = {n: conform(c, fitted[n], n) if n in own else c for n, c in part.items()}
                 out[rows] = self.coded(expression.values(pd.DataFrame(typed)))
-        if self.levels is None and np.isnan(out[~empty]).any():
+        meant = self.levels is not None or expression.mentions("where", "mask", "nan")
+        if not meant and np.isnan(out[~empty]).any():
             raise ValueError(not_finite(expression.name))
         return out
 
@@ -113,6 +115,13 @@ class Factor:
                 and pd.api.types.is_scalar(result)
                 and function is not len
             ):
+                raise ValueError(_NOT_ROW_BY_ROW.format(self.expression.code))
+        if self.expression.mentions("to_datetime") and "format" not in self.expression.code:
+            # pandas takes the order of day and month from the first row.
+            texts = (
+                v for name in self.expression.variables for v in table[name] if isinstance(v, str)
+            )
+            if not all(text.strip()[:4].isdigit() for text in texts if text.strip()):
                 raise ValueError(_NOT_ROW_BY_ROW.format(self.expression.code))
         rows = {0, len(table) - 1}
         columns = [*together.T[:3], *(c for _, c in table[self.expression.variables].items())]

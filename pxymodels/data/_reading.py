@@ -29,6 +29,8 @@ FILLS_BLANKS = (
 )
 # With one of these, a NaN is a blank. Otherwise it comes from arithmetic, such as log(-1).
 _MAKES_BLANKS = ("map", "replace", "where", "mask", "nan", "to_numeric", "shift", "diff")
+# With one of these, 2 and 2.0 may rightly give different results.
+_SEES_TYPE = ("str", "repr", "format", "map", "apply", "view")
 _MOST_CHOICES = 6
 
 
@@ -151,7 +153,9 @@ def _choose(
             continue
         differs = _differences(values, others) & complete
         name = expression.inputs[min(converted ^ stored)].variable
-        overflowed = kind is _Kind.INTEGERS and differs.any() and _is_arithmetic(expression)
+        overflowed = (
+            kind is _Kind.INTEGERS and differs.any() and not expression.mentions(*_SEES_TYPE)
+        )
         if kind is _Kind.UNTIDY:
             advice = (
                 f"{expression.code!r} sees the stray spaces in {name!r}, and they change its "
@@ -269,9 +273,3 @@ def _same_classes(first: Values, second: Values) -> bool:
     pairs = np.unique([first.codes, second.codes], axis=1)
     spelt = _has_text(first.levels) or _has_text(second.levels)
     return spelt and all(len(set(codes)) == len(codes) for codes in pairs)
-
-
-def _is_arithmetic(expression: Expression) -> bool:
-    """Whether it calls no method of a column, so that 2 and 2.0 should give one result."""
-    owners = (node.value for node in ast.walk(expression.tree) if isinstance(node, ast.Attribute))
-    return not any(getattr(n, "id", "") in expression.inputs for o in owners for n in ast.walk(o))

@@ -1,5 +1,7 @@
 """The one reference value of each covariate, at which R is reported."""
 
+import ast
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -25,24 +27,13 @@ class Reference:
         self, table: pd.DataFrame, used: dict[Any, BoolArray], factors: Sequence[Factor]
     ) -> None:
         self._table, self._used = table.reset_index(drop=True), used
-        readings: dict[Any, set[str]] = {name: set() for name in used}
-        labelled = set()
-        for factor in factors:
-            for name, reading in factor.expression.inputs.values():
-                readings[name].add(reading)
-                labelled.update([name] if factor.expression.bare and factor.levels else [])
         #: The values of each continuous variable.
         self._continuous = {}
         for name, rows in used.items():
-            column = self._table[name][rows]
-            if readings[name] == {NUMBERS}:
-                self._continuous[name] = pd.Series(_columns.numbers(column, name))
-            elif (
-                (column.dtype.kind == "f" or _is_time(column))
-                and name not in labelled
-                and readings[name] <= {OWN, NUMBERS}
-            ):
-                self._continuous[name] = column
+            users = [factor for factor in factors if name in factor.expression.variables]
+            values = _as_continuous(self._table[name][rows], name, users)
+            if values is not None:
+                self._continuous[name] = values
         # A number such as the lot in lot.map(table) is a label after all if its mean has no value.
         for factor in factors:
             names = factor.expression.variables
@@ -94,15 +85,61 @@ class Reference:
             continuous,
         )
 
+    def _grid(self, name: Any) -> Any:
+        """Values across the range, and those that recur, as a function may single one out."""
+        column = self._continuous[name]
+        grid = spanning(column, name, _PROBES, beyond=0.25)
+        distinct = column.dropna().drop_duplicates()
+        if column.dtype.kind == "f" and len(distinct) <= min(len(column) / 2, _columns.MOST_LEVELS):
+            return np.append(grid, distinct)
+        return grid
+
     def with_probe(self, factor: Factor, typical: pd.DataFrame) -> Factor:
         """The factor, with its values on a grid over the fitted range and somewhat beyond."""
         names = factor.expression.variables
-        size = max(_PROBES, min(len(typical), _columns.MOST_LEVELS))
+        grids = {name: self._grid(name) for name in names if name in self._continuous}
+        size = max([min(len(typical), _columns.MOST_LEVELS), *map(len, grids.values())])
         probe = typical[names].take(np.arange(size) % len(typical)).reset_index(drop=True)
-        for turn, name in enumerate(name for name in names if name in self._continuous):
-            grid = spanning(self._continuous[name], name, size, beyond=0.25)
-            probe[name] = np.roll(grid, 7 * turn)
+        for turn, (name, grid) in enumerate(grids.items()):
+            probe[name] = np.roll(np.resize(grid, size), 7 * turn)
+        # The last rows have a blank in each variable in turn.
+        for name in names if factor.takes_blanks else ():
+            probe = probe.take([*range(len(probe)), 0]).reset_index(drop=True)
+            probe[name] = probe[name].reindex(range(len(probe) - 1)).reindex(probe.index)
         return replace(factor, probe=(probe, factor.values_or_blanks(probe, typical)))
+
+
+def _as_continuous(column: pd.Series, name: Any, users: list[Factor]) -> pd.Series | None:
+    """A variable's values, or None if its `users` take it for labels."""
+    readings = {how for f in users for own, how in f.expression.inputs.values() if own == name}
+    if any(factor.expression.bare and factor.levels for factor in users):
+        return None
+    if readings == {NUMBERS}:
+        column = pd.Series(_columns.numbers(column, name))
+    elif not (column.dtype.kind == "f" or _is_time(column)) or readings - {OWN, NUMBERS}:
+        return None
+    if _is_time(column):
+        # A mean, or a new value, may fall between two whole seconds.
+        raw = any(factor.expression.mentions("astype", "view") for factor in users)
+        return column.dt.as_unit("us") if column.dt.unit in ("s", "ms") and not raw else column
+    if all(factor.expression.bare for factor in users):
+        return column
+    values = column.dropna().astype(float)
+    indicator = values.isin([0, 1]).all() and any(factor.levels for factor in users)
+    whole = bool((values % 1 == 0).all())
+    return None if indicator or all(_only_tells_apart(f, name, whole) for f in users) else column
+
+
+def _only_tells_apart(factor: Factor, name: Any, whole: bool) -> bool:
+    """Whether the factor asks only which value a number has, as in lot == 3 and C(lot // 4)."""
+    expression = factor.expression
+    nodes = list(ast.walk(expression.tree))
+    ordering = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+    if whole and expression.box is not None and not expression.mentions("cut", "digitize"):
+        return not any(isinstance(node, ordering) for node in nodes)
+    slots = [slot for slot, item in expression.inputs.items() if item.variable == name]
+    tests = r"\b{0}( [=!]= |\.(isin|eq|ne)\(|\.astype\('?bool)| [=!]= {0}\b"
+    return all(re.search(tests.format(slot), expression.template) for slot in slots)
 
 
 def spanning(column: pd.Series, name: Any, count: int, beyond: float = 0.0) -> Any:

@@ -3,6 +3,7 @@
 import ast
 import builtins
 import copy
+import re
 from collections import ChainMap
 from collections.abc import Iterable
 from dataclasses import replace
@@ -19,6 +20,11 @@ from pxymodels.data._frame import INDEX, Frame, as_series, matrix_columns
 _GIVEN = {**vars(builtins), "np": np}
 _GIVEN.update({name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__})
 _CONTAINERS = (list, tuple, set, dict, range, np.ndarray, pd.Series, pd.Index)
+# The arguments of these functions and methods that are tables to look things up in.
+_LOOKUPS = {"map": (0,), "replace": (0, 1), "isin": (-1,), "interp": (1, 2), "searchsorted": (0,)}
+_LOOKUPS |= {"digitize": (1,), "cut": (1,), "polyval": (0,), "take": (0,)}
+_LOOKUP_KEYWORDS = ("knots", "levels", "bins", "labels", "xp", "fp")
+_NEEDS_CATEGORIES = r"get_dummies|(\w|category.\))\.cat\."
 _BY_POSITION = ("values", "to_numpy", "tolist", "to_list", "array", "asarray")
 
 
@@ -39,6 +45,10 @@ class Scope:
         if name not in self._variables:
             self._keep(name, self.frame.column(name, self._pad))
         return self._variables[name]
+
+    def keep_as_categories(self, name: Any) -> None:
+        """Give a column of labels a categorical type from now on."""
+        self._variables[name] = self.column(name).astype("category")
 
     def option(self, option: str, name: Any) -> pd.Series:
         """The column that an option names."""
@@ -111,7 +121,9 @@ class _Binder:
             call.args[0] = ast.Constant(None)
             coding = self._finished(self._visit(call, self.tree))
             box = coding.run(self.scope.table(coding.variables))
-        if isinstance(body, ast.Name) and not self._per_row(self.scope.names.get(body.id), None):
+        if isinstance(body, ast.Name) and not self._per_row(
+            self.scope.names.get(body.id), body, None
+        ):
             self.scope.column(self._columns_of(body.id)[0])
         expression = self._finished(self._visit(body, None))
         if not expression.inputs:
@@ -145,7 +157,7 @@ class _Binder:
 
     def _constant(self, name: str, value: Any) -> ast.Name:
         slot = f"{name}__{len(self.constants)}"
-        self.constants[slot] = value
+        self.constants[slot] = _copied(value)
         return ast.Name(slot, ast.Load())
 
     def _columns_of(self, name: Any) -> list[Any]:
@@ -160,7 +172,10 @@ class _Binder:
         return self.scope.frame.find(self._columns_of(name)[0]) is not None
 
     def _input(self, name: Any) -> ast.Name:
-        self.scope.column(name)
+        column = self.scope.column(name)
+        if column.dtype.kind == "O" and re.search(_NEEDS_CATEGORIES, self.code):
+            # Its levels must be the same whichever rows are asked about.
+            self.scope.keep_as_categories(name)
         slot = f"_x{len(self.inputs)}"
         self.inputs[slot] = Input(name)
         return ast.Name(slot, ast.Load())
@@ -183,15 +198,22 @@ class _Binder:
         except Exception:  # Its parts, or its evaluation as a whole, will say why.
             return node
 
-    def _per_row(self, value: Any, parent: Any) -> bool:
+    def _per_row(self, value: Any, node: ast.AST, parent: Any) -> bool:
         """Whether `value`, where it stands, has one entry for each row, and is no lookup table."""
-        method = getattr(getattr(parent, "func", None), "attr", None)
-        operand = parent is None or isinstance(parent, (ast.BinOp, ast.UnaryOp, ast.Compare))
-        if method in ("map", "replace", "isin"):
+        if isinstance(parent, ast.Call):
+            function = getattr(parent.func, "attr", getattr(parent.func, "id", "")).split("__")[0]
+            count = len(parent.args)
+            if any(
+                parent.args[at] is node for at in _LOOKUPS.get(function, ()) if -count <= at < count
+            ):
+                return False
+        if getattr(parent, "arg", None) in _LOOKUP_KEYWORDS:
             return False
+        operand = parent is None or isinstance(parent, (ast.BinOp, ast.UnaryOp, ast.Compare))
         if operand and isinstance(value, pd.Series):
             return True
-        listed = operand and isinstance(value, (list, tuple, range))
+        picked_from = isinstance(parent, ast.Subscript) and parent.value is node
+        listed = isinstance(value, (list, tuple, range)) and not picked_from
         shape = (len(value),) if listed else getattr(value, "shape", ())
         lengths = self.scope.frame.length, self.scope.length
         return isinstance(shape, tuple) and len(shape) in (1, 2) and shape[0] in lengths
@@ -231,7 +253,7 @@ class _Binder:
         """A variable or a constant for a part that uses only the caller's names."""
         whole = isinstance(node, ast.Name) or self._calls(node, patsy.builtins.Q)
         picked_from = isinstance(parent, (ast.Attribute, ast.Subscript)) and parent.value is node
-        if self._per_row(value, parent) and not (picked_from and np.ndim(value) == 2):
+        if self._per_row(value, node, parent) and not (picked_from and np.ndim(value) == 2):
             # Prefer the variables within, as w is within np.log(w), unless it drops their index.
             last = getattr(node, "func", node)
             if not whole and getattr(last, "attr", None) not in _BY_POSITION:
@@ -244,6 +266,7 @@ class _Binder:
                 if len(self.inputs) > count:
                     return within
             if np.ndim(value) == 1:
+                text = re.sub(r"\[:, ?(\d+)\]$", r"[\1]", text)  # Column j of X is called X[j].
                 self.scope.add(text, value)
                 return self._input(text)
             if value is not self.scope.frame.given:
@@ -255,7 +278,7 @@ class _Binder:
             named = {name: value[name].copy() for name in Frame(value).mentioned(self.code)}
             return _parsed(f"_frame({self._constant('table', named).id})")
         if isinstance(value, _CONTAINERS) or _is_scalar(value):
-            return self._constant(node.id if type(node) is ast.Name else "value", _copied(value))
+            return self._constant(node.id if type(node) is ast.Name else "value", value)
         return (
             self._constant(text if text.isidentifier() else "value", value)
             if whole
@@ -272,7 +295,11 @@ def _is_scalar(value: Any) -> bool:
 
 
 def _copied(value: Any) -> Any:
+    """A copy of a table, or of an object such as a spline, which the caller may change later."""
+    library = type(value).__module__.partition(".")[0]
+    if not isinstance(value, _CONTAINERS) and library not in ("numpy", "pandas", "scipy"):
+        return value
     try:
-        return copy.deepcopy(value)
+        return copy.deepcopy(value) if not hasattr(value, "__name__") else value
     except TypeError:  # It holds a module, or something else that has no copy.
         return value

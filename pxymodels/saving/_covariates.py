@@ -88,7 +88,7 @@ def _write_factor(factor: Factor) -> dict[str, Any]:
             what = f"uses {slot.rpartition('__')[0]!r}, which cannot be imported"
             warn(
                 f"The formula {what}. The loaded result will have R at the means, but no at= or "
-                "predictions. Define it in a module, or make the term a column."
+                "predictions. Make the term a column, or a call of a function from a module."
             )
             lost = f"The term {expression.code!r} {what}, and so was not saved. Fit again."
     contrasts = [(c.matrix, list(c.column_suffixes)) for c in factor.contrasts or ()]

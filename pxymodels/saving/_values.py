@@ -5,6 +5,8 @@ what it stands for. The kinds and their fields are part of the saved format.
 """
 
 import datetime
+import re
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
@@ -46,6 +48,14 @@ def encode(value: Any, other: Encoder = refuse) -> Any:
 def _collection(value: Any) -> tuple[str, dict[str, Any]] | None:
     if isinstance(value, dict) and not hasattr(value, "__missing__"):
         return "dict", {"keys": list(value), "values": list(value.values())}
+    if type(value) in (defaultdict, Counter) and callable(
+        getattr(value, "default_factory", Counter)
+    ):
+        return "dict with a default", {"items": dict(value), "default": value.copy()[object()]}
+    if isinstance(value, re.Pattern):
+        return "pattern", {"text": value.pattern, "flags": int(value.flags)}
+    if isinstance(value, pd.CategoricalDtype):
+        return "categories", {"levels": value.categories, "ordered": bool(value.ordered)}
     if type(value) in _COLLECTIONS.values():
         return type(value).__name__, {"items": list(value)}
     if isinstance(value, range):
@@ -147,6 +157,9 @@ def _index(levels: list[Any], names: list[Any]) -> pd.Index:
 
 _DECODERS: dict[str, Callable[..., Any]] = {
     "dict": lambda keys, values: dict(zip(keys, values, strict=True)),
+    "dict with a default": lambda items, default: defaultdict(lambda: default, items),
+    "pattern": lambda text, flags: re.compile(text, flags),
+    "categories": lambda levels, ordered: pd.CategoricalDtype(levels, ordered),
     "set": lambda items: set(items),
     "frozenset": lambda items: frozenset(items),
     "range": lambda bounds: range(*bounds),

@@ -23,6 +23,8 @@ FAILED = (DF.z < 1).to_numpy()
         ("F ", "S"),
         ("yes", "no"),
         ("dead", "alive"),
+        ("fracture", "run-out"),
+        ("E", "C"),
         (1, -1),
     ],
 )
@@ -77,3 +79,8 @@ def test_only_a_fit_that_could_take_them_is_offered_a_known_side_or_no_family():
         pxy.StressStrength.from_samples([1, 2, 4], [3, 3, 3])
     with pytest.raises(ValueError, match=r"no estimate\. Record more digits\.$"):
         pxy.StressStrength.from_samples(None, [3, 3, 3], known_stress=1)
+
+
+def test_a_status_whose_words_are_unknown_gets_both_recodings():
+    with pytest.raises(ValueError, match=r"df\['g'\] == 'a'.*df\['g'\] == 'b'"):
+        model("y ~ k", DF, stress="p", strength="q", status="g")

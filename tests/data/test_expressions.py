@@ -1,5 +1,7 @@
 """An expression sees the user's own columns, and the caller's own names."""
 
+import re
+from collections import Counter
 from decimal import Decimal
 
 import numpy as np
@@ -44,6 +46,13 @@ AS_TEXT = DF.assign(x=DF.x.map(" {!r}".format), z=DF.z.map(repr), lot=DF.lot.ast
         "np.interp(x, curve.t, curve.v)",
         "I(x - DF.x.mean())",
         "doses.loc[k, 'dose'].values",
+        "k.astype('category').cat.codes",
+        "pd.get_dummies(k, drop_first=True, dtype=float)",
+        "C(C(k), Sum)",
+        "np.interp(x, sixty, sixty ** 2)",
+        "k.map(Counter(p=2, q=5))",
+        "k.str.contains(pattern)",
+        "k.astype(order).cat.codes",
     ],
 )
 def test_terms_mean_what_they_mean_in_ols(terms):
@@ -55,6 +64,10 @@ def test_terms_mean_what_they_mean_in_ols(terms):
     ).set_axis(pd.date_range("2021", periods=60, freq="7D"))
     names = {
         "DF": DF,
+        "sixty": np.linspace(0, 6, 60),
+        "Counter": Counter,
+        "pattern": re.compile("[pq]"),
+        "order": pd.CategoricalDtype(list("qrp")),
         "day0": pd.Timestamp("2022"),
         "curve": pd.DataFrame({"t": np.linspace(0, 6, 99), "v": np.linspace(0, 2, 99) ** 2}),
         "doses": pd.DataFrame({"dose": DOSE, "operator": "confidential"}),
@@ -133,7 +146,7 @@ def test_decimals_and_arrow_booleans_can_be_calculated_with():
 
 def test_integers_do_not_overflow():
     frame = DF.assign(n=(100 + DF.lot).astype(np.int8), m=DF.lot.astype(np.uint8))
-    results = model("y ~ g + I(n * n) + np.abs(m - 5)", frame).fit()
+    results = model("y ~ g + n.abs().pow(2) + np.abs(m - 5)", frame).fit()
     assert_allclose(results.model.exog[:, 2:].T, [(100 + DF.lot) ** 2, abs(DF.lot - 5)])
 
 
@@ -201,7 +214,7 @@ def trimmed(x):
         "x.shift()",
         "pd.cut(x, 3)",
         "pd.qcut(x, 3)",
-        "k.astype('category').cat.codes",
+        "pd.factorize(k)[0]",
         "x.groupby(k).transform('mean')",
         "stats.zscore(x)",
         "halfway(x)",
@@ -244,8 +257,8 @@ def test_the_callers_arrays_and_matrices():
     for terms, new in {
         "X": {"X": matrix[:2]},
         "F": {"F": matrix[:2]},
-        "(np.sqrt(w ** 2) + v)": {"w": DF.x[:2], "v": DF.z[:2]},
-        "(X[:, 0] + X[:, 1])": {"X[:, 0]": DF.x[:2], "X[:, 1]": DF.z[:2]},
+        "(np.sqrt(w ** 2) + np.maximum(v, -w - 9))": {"w": DF.x[:2], "v": DF.z[:2]},
+        "(X[:, 0] + X[:, 1])": {"X": matrix[:2]},
     }.items():
         results = reloaded(like_ols(f"y ~ g * {terms}", frame, names))
         shared = model("y ~ g * (x + z)", DF, common="scale").fit()
@@ -288,3 +301,35 @@ def test_a_response_may_use_a_lambda():
 def test_mistakes_in_a_term_are_explained(terms, message):
     with pytest.raises(ValueError, match=message):
         model(f"y ~ g + {terms}", DF)
+
+
+def test_a_row_that_a_term_masks_is_predicted_as_a_blank():
+    predicted = model("y ~ g * np.log(z.where(z > 0))", DF).fit().predict(DF)
+    assert list(predicted.isna()) == list(DF.z <= 0)
+
+
+def test_dates_as_text_need_their_format_unless_the_year_comes_first():
+    frame = DF.assign(text=DF.day.dt.strftime("%d/%m/%Y"), iso=DF.day.astype(str))[1:]
+    with pytest.raises(ValueError, match="a format= for dates"):
+        model("y ~ g + pd.to_datetime(text, dayfirst=True).dt.month", frame)
+    for terms in ("text, format='%d/%m/%Y'", "iso"):
+        like_ols(f"y ~ g + pd.to_datetime({terms}).dt.month", frame)
+
+
+def test_a_duration_in_whole_seconds_has_a_fractional_mean():
+    frame = DF.assign(t=pd.to_timedelta(DF.lot, "s").astype("m8[s]"))
+    results, expected = (
+        model(f"y ~ g * {t}", frame).fit() for t in ("t.dt.total_seconds()", "lot")
+    )
+    assert_allclose(results.R, expected.R)
+    assert_allclose(
+        results.predict({"t": [pd.Timedelta("1.9s")]}), expected.predict({"lot": [1.9]})
+    )
+
+
+def test_an_object_of_numpy_is_frozen_at_the_fit():
+    curve = np.poly1d([1.0, 2, 3])
+    results = model("y ~ g * curve(x)", DF).fit()
+    before = results.predict({"x": 2}).item()
+    curve.coeffs[0] = 5
+    assert results.predict({"x": 2}).item() == before

@@ -36,9 +36,20 @@ def test_a_date_is_at_its_mean():
     assert_allclose(results.R, results.predict({"day": [DF.day.mean(), str(DF.day.mean())]}))
 
 
-@pytest.mark.parametrize("terms", ["C(n)", "n.map({0: 1.0, 1: 4.0, 2: 5.0})", "C(n ** 2)"])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "C(n)",
+        "n.map({0: 1.0, 1: 4.0, 2: 5.0})",
+        "C(n ** 2)",
+        "C(n.astype(int))",
+        "I(n == 1)",
+        "n.isin([0, 2])",
+        "I(v > 0)",
+    ],
+)
 def test_a_number_that_is_a_label_is_averaged_over_its_rows(terms):
-    results = model(f"y ~ g * {terms}", DF.assign(n=DF.lot // 5)).fit()
+    results = model(f"y ~ g * {terms}", DF.assign(n=DF.lot // 5, v=DF.lot // 8)).fit()
     assert_allclose(results.reliability_index, special.ndtri(results.predict()).mean())
 
 
@@ -51,7 +62,8 @@ def test_the_fitted_rows_can_be_predicted_whatever_one_side_holds_for_the_other(
             results.predict(), results.predict(frame[is_stress]).reindex(DF.index)
         )
         with pytest.raises(ValueError, match="did not have|not finite|beyond the fitted"):
-            results.predict(frame)
+            results.predict(frame.drop(columns="g"))
+        pd.testing.assert_series_equal(results.predict(frame), results.predict())
 
 
 def test_levels_that_belong_to_one_side_are_averaged_on_that_side():

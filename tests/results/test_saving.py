@@ -252,3 +252,15 @@ def test_a_copy_is_independent():
     twin.use_t = True
     twin.remove_data()
     assert not results.use_t and results.model.endog is not None
+
+
+@pytest.mark.filterwarnings("ignore:.*is blank")
+@pytest.mark.parametrize("changed", ["at", "fill"])
+def test_a_change_at_one_fitted_value_or_at_a_blank_is_noticed(changed):
+    settings = {"at": 5.0, "fill": 1.0}
+    names = {"f": lambda n: n.mask(n == 3, settings["at"]).fillna(settings["fill"])}
+    results = model("y ~ g * f(lot)", DF.assign(lot=DF.lot.where(DF.x > 1.2)), eval_env=names).fit()
+    assert results.predict({"lot": [3, None]}).notna().all()
+    settings[changed] = 0.0
+    with pytest.raises(ValueError, match="redefined"):
+        results.predict({"lot": [3]})
