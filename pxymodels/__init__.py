@@ -6,18 +6,20 @@ The names in ``__all__`` are the public interface. Everything else is private.
 from pxymodels import datasets
 from pxymodels._errors import ConvergenceError, StressStrengthWarning
 from pxymodels._version import __version__
-from pxymodels.distributions._interference import Interference, interference
 from pxymodels.graphics._inference import plot_coverage
 from pxymodels.models._base import StressStrength
 from pxymodels.models._saving import load as _load  # noqa: F401  (every saved result names it)
-from pxymodels.results._answers import ConfidenceInterval, HypothesisTest
+from pxymodels.results._answers import ConfidenceInterval, HypothesisTest, QuantityInterval
+from pxymodels.results._difference import difference
 from pxymodels.results._prediction import Prediction
+from pxymodels.results._quantity import Quantity
 from pxymodels.results._results import StressStrengthResults
 from pxymodels.studies._comparisons import compare_families, pairwise_R
 from pxymodels.studies._coverage import simulate_coverage
 from pxymodels.studies._power import demonstration_size, power
 from pxymodels.studies._sample_size import sample_size
 from pxymodels.studies._truth import MarshallOlkin
+from pxymodels.targets._interference import Interference, interference
 
 __all__ = [
     "ConfidenceInterval",
@@ -26,6 +28,8 @@ __all__ = [
     "Interference",
     "MarshallOlkin",
     "Prediction",
+    "Quantity",
+    "QuantityInterval",
     "StressStrength",
     "StressStrengthResults",
     "StressStrengthWarning",
@@ -33,6 +37,7 @@ __all__ = [
     "compare_families",
     "datasets",
     "demonstration_size",
+    "difference",
     "interference",
     "pairwise_R",
     "plot_coverage",

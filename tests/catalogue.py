@@ -84,6 +84,16 @@ MODELS = {
     "nonparametric": Entry({"family": "nonparametric"}, NORMALS, shifts=True),
 }
 
+#: Every question. A new target joins tests/models/test_questions.py by a row here.
+QUESTIONS = {
+    "quantile": lambda res: res.quantile(0.1),
+    "factor": lambda res: res.safety_factor(0.9),
+    "margin": lambda res: res.safety_margin(0.9),
+    "loads": lambda res: res.reliability(loads=5),
+    "system": lambda res: res.reliability(loads=2, needed=2, of=3),
+    "difference": lambda res: pxy.difference(res, fitted("normal-scale"), paired=False),
+}
+
 
 def models(condition=lambda entry: True):
     """Run a test on every model that meets the condition."""

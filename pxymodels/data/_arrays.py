@@ -20,9 +20,10 @@ def frame_of_samples(stress: Any, strength: Any, request: Request) -> tuple[str,
             raise ValueError(f"{option}= names columns, so it needs from_formula.")
     given = {}
     for side, (role, values) in enumerate(zip(ROLES, (stress, strength), strict=True)):
-        if (values is None) != (side == request.known_side):
+        if (values is None) != (side == request.unsampled):
             raise ValueError(
-                f"Give the {role} as a sample, or as None together with known_{role}=."
+                f"Give the {role} as a sample, or as None together with known_{role}= or with the "
+                "other role as side=."
             )
         if values is not None:
             given[side] = values

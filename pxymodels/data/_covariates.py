@@ -10,7 +10,7 @@ import pandas as pd
 from pxymodels._errors import listing, suggestion
 from pxymodels._typing import BoolArray, FloatArray
 from pxymodels.data import _columns
-from pxymodels.data._block import Block
+from pxymodels.data._design_block import Block
 from pxymodels.data._frame import Frame
 
 
@@ -92,12 +92,14 @@ class Covariates:
             [b.plan.covers(is_strength) for b in self.blocks if name in b.typical], axis=0
         )
 
-    def describe_means(self) -> str:
-        """The point at which R is reported, in words."""
-        parts = []
+    def describe_means(self, at: Mapping[Any, Any] | None = None) -> str:
+        """The reference point in words, with the variables of `at` at their values."""
+        parts, at = [], at or {}
         for block in self.blocks:
             for name, column in block.typical.items():
-                if name not in block.continuous:
+                if name in at:
+                    parts.append(f"{name} = {np.ravel(at[name])[0]}")
+                elif name not in block.continuous:
                     parts.append(f"{name} averaged over its levels")
                 else:
                     mean = float(f"{column[0]:.6g}") if column.dtype.kind == "f" else column[0]

@@ -5,9 +5,9 @@ import pandas as pd
 
 from pxymodels._errors import listing
 from pxymodels._typing import BoolArray, FloatArray, IntArray
-from pxymodels.data._block import GROUP, Block, Plan, describe
 from pxymodels.data._columns import Labels
 from pxymodels.data._covariates import Covariates
+from pxymodels.data._design_block import GROUP, Block, Plan, describe
 from pxymodels.data._factor import Factor, not_finite
 from pxymodels.data._formula import Term, parse
 from pxymodels.data._layout import Layout
@@ -29,7 +29,7 @@ def plan_blocks(
     for side, extra in enumerate((request.stress_terms, request.strength_terms)):
         if extra is not None:
             own = parse(extra)
-            if own.responses or not own.terms or side == request.known_side:
+            if own.responses or not own.terms or side == request.unsampled:
                 raise ValueError(
                     f"{('stress', 'strength')[side]}_terms= must be terms for a sampled side, such "
                     f"as 'temp + speed', not {extra!r}."

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from pxymodels._errors import listing, warn
+from pxymodels._notes import Kind, Note
 from pxymodels._typing import BoolArray, IntArray
 from pxymodels.data._layout import BLANK, OTHER, Layout
+from pxymodels.data._pairs import match_pairs, unit_codes
 from pxymodels.data._reading import Doubt, Evaluated
 from pxymodels.data._request import Request
 from pxymodels.data._scope import Scope
-from pxymodels.data._structure import match_pairs, unit_codes
 
 
 class Entries:
@@ -41,7 +42,7 @@ class Entries:
             self.add_blanks(name, self._marked(rows, entries))
         self._doubts += [d._replace(rows=self._marked(d.rows, entries)) for d in evaluated.doubts]
 
-    def kept(self, request: Request) -> tuple[IntArray, list[str]]:
+    def kept(self, request: Request) -> tuple[IntArray, list[Note]]:
         """The entries to keep, stresses first where the layout needs it, and notes on the rest."""
         layout, scope = self._layout, self._scope
         sides, wide = layout.sides, len(layout.responses) == 2
@@ -77,19 +78,27 @@ class Entries:
         unit = "value" if wide else "row"
         if wide and request.paired:
             dropped, unit = dropped // 2, "pair"
-        notes = list(layout.notes)
+        notes = [Note(Kind.DATA, text) for text in layout.notes]
         if dropped:
             partners = ", with their partners" if request.paired and not wide else ""
             notes.append(
-                f"{counted(dropped, unit)} dropped for blanks in {listing(faults)}{partners}."
+                Note(
+                    Kind.DATA,
+                    f"{counted(dropped, unit)} dropped for blanks in {listing(faults)}{partners}.",
+                )
             )
         if n_other:
-            notes.append(f"{counted(n_other, 'row')} of other levels of {layout.group!r} left out.")
+            notes.append(
+                Note(
+                    Kind.OTHER_LEVELS,
+                    f"{counted(n_other, 'row')} of other levels of {layout.group!r} left out.",
+                )
+            )
         for text, blank in {d.text: d.blank for d in self._doubts if d.rows[entries].any()}.items():
             if blank and request.missing == "raise":
                 raise ValueError(f"There are missing values, and missing='raise'. {text}")
             warn(text)
-            notes.append(text)
+            notes.append(Note(Kind.DATA, text))
         return entries, notes
 
 

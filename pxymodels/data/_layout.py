@@ -1,4 +1,4 @@
-"""The three layouts of a formula: long, wide, and one sample against a known side.
+"""The three layouts of a formula: long, wide, and one sample, with or without a known side.
 
 Each gives a list of entries, one for every value that the frame might hold.
 """
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pxymodels._errors import listing
-from pxymodels._typing import BoolArray, FloatArray, IntArray
+from pxymodels._typing import BoolArray, FloatArray, IntArray, Role
 from pxymodels.data import _columns
 from pxymodels.data._columns import MOST_LEVELS, Labels
 from pxymodels.data._direction import choose_roles, present_levels, role_by_name
@@ -189,8 +189,9 @@ def wide_layout(scope: Scope, responses: list[Response], stress: Any, strength: 
     return Layout(responses, sides, "side", labels, labels, labels)
 
 
-def known_layout(scope: Scope, values: Response, known_side: int) -> Layout:
-    """Every row is from the side that is not known."""
-    labels = (values.name, "known strength") if known_side else ("known stress", values.name)
-    sides = np.full(scope.length, 1 - known_side, np.int8)
+def single_layout(scope: Scope, values: Response, unsampled: Role, absent: bool) -> Layout:
+    """Every row is from one side. The other is known, or `absent`."""
+    other = f"{'no' if absent else 'known'} {unsampled.name.lower()}"
+    labels = (values.name, other) if unsampled is Role.STRENGTH else (other, values.name)
+    sides = np.full(scope.length, unsampled.other, np.int8)
     return Layout([values], sides, "side", labels, labels, labels)

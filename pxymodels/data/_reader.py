@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pxymodels._errors import check_choice, listing
-from pxymodels._typing import BoolArray, FloatArray, IntArray
+from pxymodels._notes import Kind, Note
+from pxymodels._typing import BoolArray, FloatArray, IntArray, Role
 from pxymodels.data import _columns
-from pxymodels.data._block import GROUP
 from pxymodels.data._design import build_design, evaluate_on, plan_blocks
+from pxymodels.data._design_block import GROUP
 from pxymodels.data._direction import reference_level, role_by_name
 from pxymodels.data._entries import Entries, counted
 from pxymodels.data._formula import Formula, Term, parse
@@ -21,15 +22,15 @@ from pxymodels.data._layout import (
     Layout,
     Response,
     check_grades,
-    known_layout,
     long_layout,
     read_group,
+    single_layout,
     wide_layout,
 )
+from pxymodels.data._pairs import full_samples
 from pxymodels.data._request import Request
 from pxymodels.data._sample import Description, Sample
 from pxymodels.data._scope import Scope
-from pxymodels.data._structure import full_samples
 
 
 def read_sample(
@@ -56,7 +57,7 @@ def read_sample(
         for evaluated in blocks[-1][1].values():
             found.add(evaluated, at)
     entries, notes = found.kept(request)
-    notes += check_grades([response.grades for response in layout.responses])
+    texts = list(check_grades([response.grades for response in layout.responses]))
 
     values, rows = _response_values(layout, entries, scope.length)
     at_zero = 0
@@ -66,12 +67,13 @@ def read_sample(
         idle &= np.take(request.positive, layout.sides[entries])
         if at_zero := int(idle.sum()):
             entries, values, rows = entries[~idle], values[~idle], rows[~idle]
-            notes.append(
+            texts.append(
                 f"{counted(at_zero, 'unit')} censored at 0 left out, which changes no estimate."
             )
-    is_strength = layout.sides[entries] == 1
+    notes += [Note(Kind.DATA, text) for text in texts]
+    is_strength = layout.sides[entries] == Role.STRENGTH
     counts = int(np.count_nonzero(~is_strength)), int(np.count_nonzero(is_strength))
-    _check_counts(layout, counts, request.known_side, notes)
+    _check_counts(layout, counts, request.unsampled, notes)
     observed, censored = _censoring(layout, optional.get("status"), entries, is_strength, request)
     ranks = sizes = covariates = design = None
     if request.order is not None or request.sizes is not None:
@@ -155,15 +157,15 @@ def _choose_layout(
     """The layout, and the terms of the shared design with the group marked."""
     codes, terms = formula.responses, formula.terms
     responses = (Response(scope, code, request.ranked) for code in codes)
-    if request.known_side is not None:
+    if request.unsampled is not None:
         if len(codes) != 1 or request.stress is not None or request.strength is not None:
             raise ValueError(
-                "With a known side the formula has one response and no group, as in "
+                "With side= or a known side the formula has one response and no group, as in "
                 "'capacity ~ 1', and stress= and strength= do not apply."
             )
         if not formula.intercept and not terms:
             raise ValueError("The formula needs an intercept, as in 'capacity ~ 1'.")
-        return known_layout(scope, next(responses), request.known_side), terms
+        return single_layout(scope, next(responses), request.unsampled, request.one_sample), terms
     if len(codes) == 2:
         if request.pairs is not None:
             raise ValueError("pairs= is for long data. In wide data each row is a pair.")
@@ -172,7 +174,8 @@ def _choose_layout(
     if len(codes) != 1 or not terms or len(terms[0]) != 1:
         raise ValueError(
             "The formula must be 'response ~ group' with the group as its first term, "
-            "'stress + strength ~ 1', or 'response ~ 1' with known_stress= or known_strength=."
+            "'stress + strength ~ 1', or 'response ~ 1' with side=, known_stress= or "
+            "known_strength=."
         )
     if request.paired and request.pairs is None:
         raise ValueError(
@@ -217,13 +220,14 @@ def _response_values(layout: Layout, entries: IntArray, length: int) -> tuple[Fl
 
 
 def _check_counts(
-    layout: Layout, counts: tuple[int, int], known_side: int | None, notes: list[str]
+    layout: Layout, counts: tuple[int, int], unsampled: Role | None, notes: list[Note]
 ) -> None:
+    cause = " ".join(note.text for note in notes)
     for side, count in enumerate(counts):
-        if count < 2 and side != known_side:
+        if count < 2 and side != unsampled:
             raise ValueError(
                 f"There are too few values: {layout.variables[side]} has {count}, and each side "
-                f"needs at least 2. {' '.join(notes) or 'Check the filter and the labels.'}"
+                f"needs at least 2. {cause or 'Check the filter and the labels.'}"
             )
 
 
@@ -238,8 +242,8 @@ def _censoring(
     if status is None or status[entries].all():
         return None, (0, 0)
     observed = status[entries] == 1
-    for side in (0, 1):
-        if side != request.known_side and not observed[is_strength == side].any():
+    for side in Role:
+        if side != request.unsampled and not observed[is_strength == side].any():
             raise ValueError(
                 f"Every value of {layout.variables[side]} is censored, so its distribution has "
                 f"no estimate. Check that {request.status!r} has 1 for a failure and 0 for a "

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from pxymodels._typing import Role
+
 
 @dataclass(frozen=True)
 class Request:
@@ -20,7 +22,9 @@ class Request:
     paired: bool = False
     #: Whether each side has its own coefficients.
     separate: bool = False
-    known_side: int | None = None
+    #: The side without data, if there is one, and whether it is known or absent.
+    unsampled: Role | None = None
+    one_sample: bool = False
     #: Whether only the order of the responses matters.
     ranked: bool = False
     #: Whether each side's family has only positive values.

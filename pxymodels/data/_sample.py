@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pxymodels._typing import ALL, BoolArray, FloatArray, IntArray, Rows
+from pxymodels._errors import check_choice
+from pxymodels._notes import Note
+from pxymodels._typing import ALL, BoolArray, FloatArray, IntArray, Role, Rows
 from pxymodels.data._covariates import Covariates
 
 ROLES = ("stress", "strength")
@@ -99,7 +101,7 @@ class Description:
     paired: bool = False
     intercept: bool = True
     n_input: int = 0
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     #: How many units were left out for being censored at 0.
     at_zero: int = 0
     #: Whether `subset=` repeated rows or changed their order.
@@ -139,9 +141,9 @@ class Sample:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
-    def positions(self, side: int) -> IntArray:
+    def positions(self, role: Role) -> IntArray:
         """Where one side's observations are, in order of rank if they have ranks."""
-        positions = np.flatnonzero(self.is_strength if side else ~self.is_strength)
+        positions = np.flatnonzero(self.is_strength if role is Role.STRENGTH else ~self.is_strength)
         return positions if self.ranks is None else positions[np.argsort(self.ranks[positions])]
 
     def fitted_table(self) -> pd.DataFrame:
@@ -157,14 +159,20 @@ class Sample:
             return self.index
         return self.source.index[self.rows]
 
-    def side(self, side: int) -> Observations:
+    def side(self, role: Role) -> Observations:
         """One side, as a batch of one sample."""
-        at = self.positions(side)
+        at = self.positions(role)
         sizes = self.description.sizes
         return Observations(
             self.values[at][None, :],
             None if self.observed is None else self.observed[at][None, :],
             _part(self.design, at),
             None if self.ranks is None else (self.ranks[at] - 1 - np.arange(len(at)))[None, :],
-            0 if sizes is None else sizes[side] - len(at),
+            0 if sizes is None else sizes[role] - len(at),
         )
+
+
+def checked_role(side: Any) -> Role:
+    """The role that `side=` names."""
+    check_choice("side=", side, ROLES)
+    return Role(ROLES.index(side))

@@ -1,1 +1,1 @@
-"""Standard laws with their derivatives, and P(X < Y) in log space. Private."""
+"""A path that files in saved format 1 can name. Nothing else belongs here."""

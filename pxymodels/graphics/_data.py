@@ -73,7 +73,7 @@ def plot_densities(sides: Sequence[Side], response: str, title: str, ax: Any) ->
     """The two densities, or histograms if there are none, with the data and their overlap."""
     figure, (ax,) = figure_and_axes(ax)
     grid, logged = _range(sides)
-    fitted = sides[0].law is not None
+    fitted = any(side.law is not None for side in sides)
     if not fitted:
         pooled = np.concatenate([side.values for side in sides])
         edges = np.histogram_bin_edges(np.log(pooled) if logged else pooled, "sturges")
@@ -82,6 +82,8 @@ def plot_densities(sides: Sequence[Side], response: str, title: str, ax: Any) ->
     for number, (side, colour) in enumerate(zip(sides, COLOURS, strict=True)):
         if side.constant is not None:
             ax.axvline(side.constant, ymax=0.8, color=colour, label=text(side.label))
+            continue
+        if fitted and side.law is None:
             continue
         if fitted:
             height = side.law.pdf(grid) * (grid if logged else 1)
@@ -98,9 +100,10 @@ def plot_densities(sides: Sequence[Side], response: str, title: str, ax: Any) ->
         grid <= stress if stress is not None else grid >= strength if strength is not None else None
     )
     overlap = np.minimum.reduce(heights)
-    ax.fill_between(
-        grid, overlap, where=failing, color="0.4", alpha=0.35, lw=0, label="interference"
-    )
+    if not fitted or all(side.law is not None for side in sides):
+        ax.fill_between(
+            grid, overlap, where=failing, color="0.4", alpha=0.35, lw=0, label="interference"
+        )
     top = max(height[np.isfinite(height)].max() for height in heights)
     ax.set(xlabel=text(response), title=text(title), ylim=(-0.13 * top, 1.3 * top), yticks=[0])
     ax.set(xscale="log" if logged else "linear", ylabel="density" + " of the log" * logged)

@@ -93,7 +93,7 @@ def plot_coverage(study: pd.DataFrame, ax: Any = None) -> Any:
     ax.vlines(100 * study["nominal"], places - 0.5, places + 0.5, color="0.4", label="nominal")
     names = [", ".join(map(str, key)) if isinstance(key, tuple) else key for key in study.index]
     ax.set_yticks(places, [text(name) for name in names])
-    ax.set(xlabel="samples in which the interval misses R, %", ylim=(len(study) - 0.5, -0.5))
+    ax.set(xlabel="samples in which the interval misses, %", ylim=(len(study) - 0.5, -0.5))
     ax.set_xlim(left=0)
     ax.legend(frameon=False, fontsize="small", ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     return figure

@@ -1,16 +1,19 @@
 """Two normal samples with one coefficient of variation (Gupta, Ramakrishnan and Zhou)."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
 from pxymodels._typing import ALL, FloatArray, IntArray, Rows
 from pxymodels.data._sample import Observations
-from pxymodels.inference._likelihood import Data, RegularLikelihood, Rival, Streams
-from pxymodels.inference._normal import TwoSamples
+from pxymodels.families import FAMILIES
+from pxymodels.families._family import Member
+from pxymodels.families._joint import Independent
+from pxymodels.likelihoods._likelihood import AlternativeStart, Canonical, Data, RegularLikelihood
 from pxymodels.likelihoods._one_sample import (
+    TwoSamples,
     mean_and_sd,
     normal_summary,
     simulate_normal_summary,
@@ -18,6 +21,8 @@ from pxymodels.likelihoods._one_sample import (
 )
 from pxymodels.numerics._jet import Jet, only_finite
 from pxymodels.numerics._probability import log_normal_density
+from pxymodels.numerics._streams import Streams
+from pxymodels.targets._target import Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +37,11 @@ class CommonCv(RegularLikelihood):
 
     def encode(self, data: Data) -> Data:
         pairs = zip(data, self.units, strict=True)
-        return tuple(replace(side, values=(side.values - unit) / unit) for side, unit in pairs)
+        return tuple(replace(own, values=(own.values - unit) / unit) for own, unit in pairs)
 
     @cached_property
     def _reduced(self) -> Data:
-        return tuple(normal_summary(side) for side in self.data)
+        return tuple(normal_summary(data) for data in self.data)
 
     @property
     def _k(self) -> int:
@@ -45,8 +50,8 @@ class CommonCv(RegularLikelihood):
     def _cv(self, theta: FloatArray) -> FloatArray:
         return np.exp(theta[:, 2]) if self.cv is None else np.full(len(theta), self.cv)
 
-    def _maximize(self) -> FloatArray:
-        moments = [mean_and_sd(side) for side in self._reduced]
+    def maxima(self) -> FloatArray:
+        moments = [mean_and_sd(data) for data in self._reduced]
         means, variances = [1 + mean for mean, _ in moments], [sd**2 for _, sd in moments]
         square = self._squared_cv(means, variances) if self.cv is None else self.cv**2
         theta = []
@@ -59,15 +64,15 @@ class CommonCv(RegularLikelihood):
         if self.cv is None:
             theta.append(np.log(square) / 2)
         theta[0][np.maximum(*means) <= 0] = np.nan
-        return only_finite(np.stack(theta, axis=1))
+        return only_finite(np.stack(theta, axis=1))[None]
 
     def _squared_cv(self, means: list[FloatArray], variances: list[FloatArray]) -> FloatArray:
-        """The paper's quadratic (2.8), rewritten to hold for a tiny CV and for a mean <= 0.
+        """Equation (2.8) of Gupta, Ramakrishnan and Zhou, made to hold for any CV and mean.
 
-        By (2.4), mean1 / mu1 = 1 + n2 t and mean2 / mu2 = 1 - n1 t for some t. Each side's own
-        equation then gives cv^2, and equating the two is a quadratic in t.
+        By their (2.4), mean1 / mu1 = 1 + n2 t and mean2 / mu2 = 1 - n1 t for some t. Each side's
+        own equation then gives cv^2, and equating the two is a quadratic in t.
         """
-        n1, n2 = (side.count for side in self.data)
+        n1, n2 = (data.count for data in self.data)
         n = n1 + n2
         c1, c2 = (m / np.sqrt(m**2 + v) for m, v in zip(means, variances, strict=True))
         r1, r2 = (v / (m**2 + v) for m, v in zip(means, variances, strict=True))
@@ -85,10 +90,10 @@ class CommonCv(RegularLikelihood):
         return np.where(n1 * c1 + n2 * c2 > 0, square, np.nan)
 
     def _standardised(
-        self, theta: FloatArray, side: int, values: FloatArray
+        self, theta: FloatArray, s: int, values: FloatArray
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """(y - mu) / sigma, y / sigma and sigma."""
-        a, cv = theta[:, side, None], self._cv(theta)[:, None]
+        a, cv = theta[:, s, None], self._cv(theta)[:, None]
         sigma = cv * np.exp(a)
         z = (values - np.expm1(a)) / sigma
         return z, z + 1 / cv, sigma
@@ -97,8 +102,8 @@ class CommonCv(RegularLikelihood):
         """A vector and a matrix from each side's terms in its log mean (a) and the log CV (g)."""
         size = len(terms[0][0])
         vector, matrix = np.zeros((size, 3)), np.zeros((size, 3, 3))
-        for s, side in enumerate(terms):
-            a, g, aa, ag, ga, gg = self._reduced[s].weight * np.sum(side, axis=2)
+        for s, own in enumerate(terms):
+            a, g, aa, ag, ga, gg = self._reduced[s].weight * np.sum(own, axis=2)
             vector[:, s], matrix[:, s, s], matrix[:, s, 2], matrix[:, 2, s] = a, aa, ag, ga
             vector[:, 2] += g
             matrix[:, 2, 2] += gg
@@ -107,21 +112,26 @@ class CommonCv(RegularLikelihood):
     def derivatives(self, theta: FloatArray, rows: Rows = ALL) -> Jet:
         value = np.zeros(len(theta))
         terms: list[tuple[FloatArray, ...]] = []
-        for s, side in enumerate(self._reduced):
-            z, w, sigma = self._standardised(theta, s, side.values[rows])
-            value += side.weight * (log_normal_density(z) - np.log(sigma)).sum(axis=1)
+        for s, data in enumerate(self._reduced):
+            z, w, sigma = self._standardised(theta, s, data.values[rows])
+            value += data.weight * (log_normal_density(z) - np.log(sigma)).sum(axis=1)
             terms.append((z * w - 1, z * z - 1, -w * (w + z), -2 * z * w, -2 * z * w, -2 * z * z))
         return Jet(value, *self._gather(terms))
 
-    def canonical(self, theta: FloatArray, rows: Rows = ALL) -> tuple[FloatArray, FloatArray]:
+    def canonical(self, estimates: FloatArray) -> Canonical:
+        return partial(self._canonical, estimates)
+
+    def _canonical(
+        self, estimates: FloatArray, theta: FloatArray, rows: Rows
+    ) -> tuple[FloatArray, FloatArray]:
         terms: list[tuple[FloatArray, ...]] = []
-        for s, side in enumerate(self._reduced):
-            values = side.values[rows]
+        for s, data in enumerate(self._reduced):
+            values = data.values[rows]
             z, w, sigma = self._standardised(theta, s, values)
             # A value moves by y with the log mean, and by y - mu with the log CV.
             with_a, with_g = (
                 (1 + values) / sigma,
-                (values - np.expm1(self.mle[rows, s, None])) / sigma,
+                (values - np.expm1(estimates[rows, s, None])) / sigma,
             )
             by_a, by_g = w + z, 2 * z
             terms.append(
@@ -143,33 +153,33 @@ class CommonCv(RegularLikelihood):
 
     def contributions(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
         values, scores = [], []
-        for s, side in enumerate(self.data):
-            z, w, sigma = (x[0] for x in self._standardised(theta[None, :], s, side.values))
+        for s, data in enumerate(self.data):
+            z, w, sigma = (x[0] for x in self._standardised(theta[None, :], s, data.values))
             score = np.zeros((len(z), 3))
             score[:, s], score[:, 2] = z * w - 1, z * z - 1
             values.append(log_normal_density(z) - np.log(sigma))
             scores.append(score[:, : self._k])
         return np.concatenate(values), np.concatenate(scores)
 
-    def index_jet(self, theta: FloatArray) -> Jet:
-        # (mu2 - mu1) / hypot(mu1, mu2) = sqrt(2) sinh(d / 2) / sqrt(cosh d), d = log(mu2 / mu1).
-        first, second = self.units
-        lead = np.log1p(abs(second - first) / min(self.units))
-        d = np.copysign(lead, second - first) + theta[:, 1] - theta[:, 0]
-        ratio, cv = np.exp(-np.abs(d)), self._cv(theta)
-        length = np.hypot(1, ratio)
-        value = -np.sign(d) * np.expm1(-np.abs(d)) / (length * cv)
-        slope = ratio * (1 + ratio) / (length**3 * cv)
-        bend = slope * (np.tanh(d / 2) - 3 * np.tanh(d)) / 2
-        hessian = np.moveaxis(np.array([[bend, -slope], [-slope, value]]), 2, 0)
-        chain = np.array([[-1.0, 1, 0], [0, 0, 1]])[:, : self._k]
-        return Jet(value, np.stack([slope, -value], axis=1), hessian).through(chain)
+    def joint(self, theta: FloatArray) -> Independent:
+        log_cv = np.log(self._cv(theta))
+        stress, strength = (
+            Member(FAMILIES["normal"], unit, unit * np.expm1(a), (np.log(unit) + a + log_cv,))
+            for unit, a in zip(self.units, theta.T, strict=False)
+        )
+        return Independent(stress, strength, cv=self.cv)
 
-    @property
-    def index_range(self) -> tuple[float, float]:
-        return (-np.inf, np.inf) if self.cv is None else (-1 / self.cv, 1 / self.cv)
+    def pull_back(self, jet: Jet, theta: FloatArray) -> Jet:
+        means = np.exp(theta[:, :2]) * self.units
+        jacobian = np.tile([[0.0, 0, 0], [1, 0, 1], [0, 0, 0], [0, 1, 1]], (len(theta), 1, 1))
+        jacobian[:, [0, 2], [0, 1]] = means
+        pulled = jet.through(jacobian[:, :, : self._k])
+        pulled.hessian[:, [0, 1], [0, 1]] += jet.gradient[:, ::2] * means
+        return pulled
 
-    def rivals(self, rows: IntArray) -> list[Rival]:
+    def alternative_starts(
+        self, maxima: FloatArray, rows: IntArray, target: Target
+    ) -> list[AlternativeStart]:
         """The fit with equal means.
 
         The index also tends to 0 as the CV grows, and the path from the estimate may go that way.
@@ -177,31 +187,31 @@ class CommonCv(RegularLikelihood):
         if self.cv is not None:
             return []
         pairs = zip(self._reduced, self.units, strict=True)
-        points = np.hstack([unit * (1 + side.values[rows]) for side, unit in pairs])
+        points = np.hstack([unit * (1 + data.values[rows]) for data, unit in pairs])
         weights = np.repeat(self.counts[:2], 2)
         mean = np.average(points, axis=1, weights=weights)[:, None]
         sd = np.sqrt(np.average((points - mean) ** 2, axis=1, weights=weights))[:, None]
         theta = np.log(np.hstack([mean / self.units, sd / mean]))
-        return [Rival(np.zeros(len(rows)), theta, np.ones_like(theta))]
+        return [AlternativeStart(theta, np.ones_like(theta))]
 
     @cached_property
     def counts(self) -> FloatArray:
-        n1, n2 = (side.count for side in self.data)
+        n1, n2 = (data.count for data in self.data)
         return np.array([n1, n2, n1 + n2])[: self._k]
 
     def unit(self, theta: FloatArray) -> FloatArray:
         own = np.array([1.0, 1.0, 0.0])[: self._k] * self._cv(theta)[:, None] ** -2
         return (self.counts * (2 + own)) ** -0.5
 
-    def _moments(self, theta: FloatArray, side: int) -> tuple[float, float]:
+    def _moments(self, theta: FloatArray, s: int) -> tuple[float, float]:
         """A side's mean and log standard deviation on the working scale."""
-        return np.expm1(theta[side]), theta[side] + np.log(self._cv(theta[None, :])[0])
+        return np.expm1(theta[s]), theta[s] + np.log(self._cv(theta[None, :])[0])
 
     def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
         sides = []
-        for s, side in enumerate(self.data):
+        for s, data in enumerate(self.data):
             mean, log_sd = self._moments(theta, s)
-            shape = reps, round(side.count)
+            shape = reps, round(data.count)
             sides.append(Observations(streams[s].normal(mean, np.exp(log_sd), shape)))
         return tuple(sides)
 
@@ -211,24 +221,22 @@ class CommonCv(RegularLikelihood):
 
     def simulate_summaries(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
         return tuple(
-            simulate_normal_summary(*self._moments(theta, s), side.count, streams[s::2], reps)
-            for s, side in enumerate(self.data)
+            simulate_normal_summary(*self._moments(theta, s), data.count, streams[s::2], reps)
+            for s, data in enumerate(self.data)
         )
 
-    def cumulative_hazards(self) -> list[FloatArray]:
-        scores = (
-            self._standardised(self.mle, s, side.values)[0] for s, side in enumerate(self.data)
-        )
+    def cumulative_hazards(self, theta: FloatArray) -> list[FloatArray]:
+        scores = (self._standardised(theta, s, data.values)[0] for s, data in enumerate(self.data))
         return [-special.log_ndtr(-z) for z in scores]
 
     def two_samples(self) -> TwoSamples:
         """The means and variances, which do not use the restriction."""
         return summarise_two(self._reduced, np.array(self.units), self.units)
 
-    def score_statistic(self) -> FloatArray:
+    def score_statistic(self, theta: FloatArray) -> FloatArray:
         """Gupta and Ma's statistic, from the score in each side's own CV."""
         total = np.zeros(len(self))
-        for s, side in enumerate(self._reduced):
-            z = self._standardised(self.mle, s, side.values)[0]
-            total += (side.weight * (z * z - 1).sum(axis=1)) ** 2 / side.count
-        return (1 + 2 * self._cv(self.mle) ** 2) / 2 * total
+        for s, data in enumerate(self._reduced):
+            z = self._standardised(theta, s, data.values)[0]
+            total += (data.weight * (z * z - 1).sum(axis=1)) ** 2 / data.count
+        return (1 + 2 * self._cv(theta) ** 2) / 2 * total

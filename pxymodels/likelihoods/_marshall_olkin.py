@@ -7,12 +7,14 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from pxymodels._typing import ALL, FloatArray, IntArray, Rows
+from pxymodels._typing import ALL, FloatArray, IntArray, Role, Rows
 from pxymodels.data._sample import Observations
-from pxymodels.inference._likelihood import Data, Likelihood, Streams
+from pxymodels.families._joint import ShockPair
+from pxymodels.likelihoods._likelihood import Data, Likelihood
+from pxymodels.likelihoods._location_scale import LocationScale
 from pxymodels.numerics._jet import Jet, dot, inverse, outer
-from pxymodels.numerics._probability import score_jet_of_log_odds
 from pxymodels.numerics._roots import decreasing_root
+from pxymodels.numerics._streams import Streams
 
 # The likelihood is exp(-rates . totals) times a power of each of these five sums of the rates.
 _SUMS = np.array([[1.0, 0, 0], [0, 1, 1], [0, 1, 0], [1, 0, 1], [0, 0, 1]])
@@ -47,10 +49,10 @@ class MarshallOlkinPairs(Likelihood):
     paired: ClassVar[bool] = True
 
     def encode(self, data: Data) -> Data:
-        return tuple(Observations(np.where(side.values > 0, side.values, np.nan)) for side in data)
+        return tuple(Observations(np.where(own.values > 0, own.values, np.nan)) for own in data)
 
     def _by_pair(self) -> tuple[list[FloatArray], list[FloatArray]]:
-        x, y = (side.values for side in self.data)
+        x, y = (data.values for data in self.data)
         return [x < y, x > y, x == y], [x, y, np.maximum(x, y)]
 
     @cached_property
@@ -75,17 +77,18 @@ class MarshallOlkinPairs(Likelihood):
         # E(n_i) / rate_i^2 grows without limit as the rate goes to zero.
         return np.where(np.eye(3, dtype=bool) & (theta == 0)[:, None, :], np.inf, information)
 
-    def covariance(self, information: FloatArray) -> FloatArray:
+    def covariance(self, information: FloatArray, theta: FloatArray) -> FloatArray:
         """A rate on its boundary is held there."""
-        free = outer(self.mle, self.mle) != 0
+        free = outer(theta, theta) != 0
         return np.where(free, inverse(np.where(free, information, np.eye(3))), 0)
 
-    def index_jet(self, theta: FloatArray) -> Jet:
-        first, rest = theta[:, 0], theta[:, 1] + theta[:, 2]
-        gradient = np.stack([1 / first, -1 / rest], axis=1)
-        hessian = np.eye(2) * (gradient**2 * [-1, 1])[:, None, :]
-        return score_jet_of_log_odds(
-            Jet(np.log(first / rest), gradient, hessian).through(_SUMS[:2])
+    def joint(self, theta: FloatArray) -> ShockPair:
+        return ShockPair(theta)
+
+    def margin(self, role: Role) -> LocationScale:
+        """The likelihood of one side's values alone."""
+        return LocationScale.of_one_side(
+            Observations(np.log(self.data[role].values)), "exponential", role
         )
 
     def _own_rates(self, common: FloatArray, rows: IntArray) -> list[FloatArray]:
@@ -99,7 +102,7 @@ class MarshallOlkinPairs(Likelihood):
             rates.append(np.where(b >= 0, (b + root) / (2 * a), 2 * c / (root - b)))
         return rates
 
-    def _maximize(self) -> FloatArray:
+    def maxima(self) -> FloatArray:
         counts, totals = self.statistics
         n, size = self.data[0].count, len(self)
         unit = n / totals[:, 2]
@@ -122,10 +125,10 @@ class MarshallOlkinPairs(Likelihood):
         # With the stress never first, take the end of the ridge at which R is lowest.
         never = counts[:, 1] == n
         lowest = np.stack([0 * unit, n / totals[:, 1], unit], axis=1)
-        return np.where(never[:, None], lowest, theta)
+        return np.where(never[:, None], lowest, theta)[None]
 
-    def deviance(self, index: FloatArray, rows: IntArray) -> FloatArray:
-        """Twice the fall in the log-likelihood when R is held at ndtr(`index`).
+    def highest_with_index(self, index: FloatArray, rows: IntArray) -> FloatArray:
+        """The highest log-likelihood when R is held at ndtr(`index`).
 
         The rates are total * (R, F u, F (1 - u)). The best total has a closed form, and what
         remains has a single maximum in u.
@@ -148,12 +151,52 @@ class MarshallOlkinPairs(Likelihood):
         start = np.log((n2 + 0.5) / (n3 + 0.5))
         p = shares(decreasing_root(score, start, 1.0, reach=40), ALL)
         rates = p * (power / dot(p, totals))[:, None]
-        return 2 * (self.peak[rows] - _log_likelihood(rates, counts, totals).value)
+        return _log_likelihood(rates, counts, totals).value
 
-    def cumulative_hazards(self) -> list[FloatArray]:
+    def highest_with_change(
+        self, factor: FloatArray, shift: FloatArray, required: float, rows: IntArray
+    ) -> FloatArray:
+        """The highest log-likelihood when the scaled or shifted stress gives R = `required`.
+
+        For a raised stress, the constraint gives lambda1 from s = lambda2 + lambda3, so the search
+        is over s and its split. A lowered stress is the same with the two sides exchanged.
+        """
+        lowered = (factor < 1) | (shift < 0)
+        counts, totals = (
+            np.where(lowered[:, None], part[rows][:, [1, 0, 2]], part[rows])
+            for part in self.statistics
+        )
+        factor, shift = np.broadcast_arrays(np.maximum(factor, 1 / factor), np.abs(shift))
+        log_chance = np.log(np.where(lowered, 1 - required, required))
+        n = self.data[0].count
+        rough = n / (totals[:, 1] + totals[:, 0] * factor / np.expm1(-log_chance))
+
+        def best_split(x: FloatArray, at: IntArray) -> tuple[FloatArray, FloatArray]:
+            """The log-likelihood at the s that x stands for, and its derivative in log s."""
+            s = 1 / (np.exp(-x) / rough[at] - shift[at] / log_chance[at])
+            odds = 1 / np.expm1(-log_chance[at] - s * shift[at])
+            own = factor[at] * s * odds
+
+            def jet(u: FloatArray, among: Rows) -> tuple[Jet, FloatArray]:
+                rates = np.stack([own[among], *(s[among] * special.expit([u, -u]))], axis=1)
+                return _log_likelihood(rates, counts[at][among], totals[at][among]), rates
+
+            def split_score(u: FloatArray, among: IntArray) -> FloatArray:
+                return np.arcsinh(jet(u, among)[0].gradient @ [0, 1, -1] * s[among] / n)
+
+            found, rates = jet(decreasing_root(split_score, 0 * x, 1.0, reach=40), ALL)
+            rates[:, 0] *= 1 + s * shift[at] * (1 + odds)
+            return found.value, dot(found.gradient, rates)
+
+        def score(x: FloatArray, at: IntArray) -> FloatArray:
+            return np.arcsinh(best_split(x, at)[1] / n)
+
+        best = decreasing_root(score, np.zeros(len(rows)), 1.0, reach=30, tolerance=1e-7)
+        return best_split(best.clip(-30, 30), np.arange(len(rows)))[0]
+
+    def cumulative_hazards(self, theta: FloatArray) -> list[FloatArray]:
         return [
-            side.values * (self.mle[:, s, None] + self.mle[:, 2:])
-            for s, side in enumerate(self.data)
+            data.values * (theta[:, s, None] + theta[:, 2:]) for s, data in enumerate(self.data)
         ]
 
     def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:

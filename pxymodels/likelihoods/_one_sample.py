@@ -1,24 +1,40 @@
 """Shortcuts for one side without covariates: sufficient statistics and direct estimates."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pxymodels._typing import FloatArray, IntArray
 from pxymodels.data._sample import Observations
-from pxymodels.distributions._families import Family
-from pxymodels.distributions._laws import NORMAL, ExtremeValue
-from pxymodels.inference._likelihood import Data, Streams
-from pxymodels.inference._normal import TwoSamples
+from pxymodels.families._extreme_value import ExtremeValue
+from pxymodels.families._family import Family
+from pxymodels.families._normal import NORMAL
+from pxymodels.likelihoods._likelihood import Data
 from pxymodels.numerics._jet import dot, row_sums
 from pxymodels.numerics._roots import decreasing_root
+from pxymodels.numerics._streams import Streams
 
 
-def mean_and_sd(side: Observations) -> tuple[FloatArray, FloatArray]:
+class TwoSamples(NamedTuple):
+    """The strengths' mean less the stresses', and each end's unbiased variance and size."""
+
+    gap: FloatArray
+    variances: tuple[FloatArray, FloatArray]
+    sizes: tuple[int, int]
+
+    @property
+    def delta(self) -> FloatArray:
+        """The estimated index, from the unbiased variances."""
+        return self.gap / np.sqrt(self.variances[0] + self.variances[1])
+
+
+def mean_and_sd(data: Observations) -> tuple[FloatArray, FloatArray]:
     """Each sample's mean and its standard deviation with divisor n; exactly 0 if it is constant."""
-    if side.values.shape[1] == 2:
-        low, high = side.values.T
+    if data.values.shape[1] == 2:
+        low, high = data.values.T
         return (low + high) / 2, np.abs(high - low) / 2
-    first = side.values[:, :1]
-    centred = side.values - first
+    first = data.values[:, :1]
+    centred = data.values - first
     shift = row_sums(centred) / centred.shape[1]
     centred -= shift[:, None]
     return first[:, 0] + shift, np.sqrt(dot(centred, centred) / centred.shape[1])
@@ -31,15 +47,15 @@ def _two_points(mean: FloatArray, sd: FloatArray, count: float) -> Observations:
     return Observations(points.T, weight=count / 2)
 
 
-def normal_summary(side: Observations) -> Observations:
+def normal_summary(data: Observations) -> Observations:
     """Two weighted points with the sample's mean and variance, and so its normal likelihood."""
-    return side if side.values.shape[1] == 2 else _two_points(*mean_and_sd(side), side.count)
+    return data if data.values.shape[1] == 2 else _two_points(*mean_and_sd(data), data.count)
 
 
-def summarise_two(data: Data, origins: FloatArray, units: tuple[float, float]) -> TwoSamples:
+def summarise_two(sides: Data, origins: FloatArray, units: tuple[float, float]) -> TwoSamples:
     """The statistics of two sides whose values stand for origin + unit * value."""
-    (m1, s1), (m2, s2) = (mean_and_sd(side) for side in data)
-    n1, n2 = (round(side.count) for side in data)
+    (m1, s1), (m2, s2) = (mean_and_sd(data) for data in sides)
+    n1, n2 = (round(data.count) for data in sides)
     gap = (origins[1] - origins[0]) + (units[1] * m2 - units[0] * m1)
     variances = (units[0] * s1) ** 2 * n1 / (n1 - 1), (units[1] * s2) ** 2 * n2 / (n2 - 1)
     return TwoSamples(gap, variances, (n1, n2))
@@ -58,28 +74,28 @@ def simulate_normal_summary(
     return _two_points(means, sds, count)
 
 
-def direct_fit(family: Family, side: Observations) -> tuple[FloatArray, FloatArray] | None:
+def direct_fit(family: Family, data: Observations) -> tuple[FloatArray, FloatArray] | None:
     """The location and tau that maximise one side's likelihood, if there is a direct way."""
     law = family.law
-    if side.design is not None:
+    if data.design is not None:
         return None
-    if law is NORMAL and side.observed is None:
-        mean, sd = mean_and_sd(side)
+    if law is NORMAL and data.observed is None:
+        mean, sd = mean_and_sd(data)
         return mean, np.log(sd)
-    if isinstance(law, ExtremeValue) and (law.direction > 0 or side.observed is None):
-        return _extreme_value_fit(family, side, law.direction)
+    if isinstance(law, ExtremeValue) and (law.direction > 0 or data.observed is None):
+        return _extreme_value_fit(family, data, law.direction)
     return None
 
 
 def _extreme_value_fit(
-    family: Family, side: Observations, direction: int
+    family: Family, data: Observations, direction: int
 ) -> tuple[FloatArray, FloatArray]:
     """Given the scale, exp(location / scale) is the sum of exp(value / scale) over the failures."""
-    top = side.values.max(axis=1) if direction > 0 else -side.values.min(axis=1)
-    e = direction * side.values - top[:, None]
+    top = data.values.max(axis=1) if direction > 0 else -data.values.min(axis=1)
+    e = direction * data.values - top[:, None]
     size, n = e.shape
-    failures = np.full(size, n) if side.observed is None else side.observed.sum(axis=1)
-    mean = (e if side.observed is None else e * side.observed).sum(axis=1) / failures
+    failures = np.full(size, n) if data.observed is None else data.observed.sum(axis=1)
+    mean = (e if data.observed is None else e * data.observed).sum(axis=1) / failures
 
     def scale_equation(tau: FloatArray, rows: IntArray) -> FloatArray:
         part, rate = (e if len(rows) == size else e[rows]), np.exp(-tau)
@@ -88,7 +104,7 @@ def _extreme_value_fit(
         return np.log(np.maximum(dot(weights, part) / row_sums(weights) - mean[rows], 0) * rate)
 
     if family.spread is None:
-        tau = np.full(size, family.fixed_tau)
+        tau = np.full(size, family.shapes[0].fixed)
     else:
         sd = np.sqrt(np.maximum(dot(e, e) / n - (row_sums(e) / n) ** 2, 0))
         # If every failure is at the largest value, the likelihood grows as the scale shrinks.

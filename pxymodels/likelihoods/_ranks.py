@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from pxymodels._typing import ALL, FloatArray, IntArray, Rows
-from pxymodels.inference._likelihood import Data, Likelihood, Streams
-from pxymodels.inference._placements import TIE_HALVES, counts_below, placements
+from pxymodels.families._joint import Unspecified
+from pxymodels.likelihoods._likelihood import Data, Likelihood
+from pxymodels.likelihoods._placements import TIE_HALVES, counts_below, placements
 from pxymodels.numerics._jet import Jet, dot
-from pxymodels.numerics._probability import log_normal_density
 from pxymodels.numerics._roots import decreasing_root
+from pxymodels.numerics._streams import Streams
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,11 @@ class Ranks(Likelihood):
     """
 
     ties: str
+    #: The estimates (B, 1), where they were had by counting.
+    counted: FloatArray | None = None
+
+    def with_data(self, data: Data) -> "Ranks":
+        return Ranks(data, self.ties)
 
     @property
     def resampling(self) -> tuple[str, ...]:
@@ -36,15 +41,25 @@ class Ranks(Likelihood):
     @cached_property
     def _placements(self) -> tuple[IntArray, IntArray]:
         """Each value's share of wins in halves of a pair, in sorted order."""
-        x, y = (np.sort(side.values, axis=1) for side in self.data)
+        x, y = (np.sort(data.values, axis=1) for data in self.data)
         of_x, of_y = zip(
             *(placements(a, b, self.ties) for a, b in zip(x, y, strict=True)), strict=True
         )
         return np.array(of_x), np.array(of_y)
 
-    def _maximize(self) -> FloatArray:
+    @cached_property
+    def share(self) -> FloatArray:
+        """Mann and Whitney's share of pairs (B, 1)."""
+        if self.counted is not None:
+            return self.counted
         m, n = self.sizes
         return self._placements[1].sum(axis=1, keepdims=True) / (2 * m * n)
+
+    def maxima(self) -> FloatArray:
+        return self.share[None]
+
+    def summit(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return np.zeros(len(self)), self.information(theta)
 
     @cached_property
     def variance_parts(self) -> FloatArray:
@@ -58,13 +73,11 @@ class Ranks(Likelihood):
     def observed_information(self, theta: FloatArray) -> FloatArray:
         return self.information(theta)
 
-    def covariance(self, information: FloatArray) -> FloatArray:
+    def covariance(self, information: FloatArray, theta: FloatArray) -> FloatArray:
         return 1 / information
 
-    def index_jet(self, theta: FloatArray) -> Jet:
-        index = special.ndtri(theta[:, 0])
-        slope = np.exp(-log_normal_density(index))
-        return Jet(index, slope[:, None], (index * slope**2)[:, None, None])
+    def joint(self, theta: FloatArray) -> Unspecified:
+        return Unspecified(theta[:, 0])
 
     @cached_property
     def _deviations(self) -> FloatArray:
@@ -80,7 +93,7 @@ class Ranks(Likelihood):
 
     def _terms(self, theta: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Each value's log-likelihood and score, and the second derivative of their sum."""
-        shift = self.mle[rows] - theta
+        shift = self.share[rows] - theta
         g = self._deviations[rows] + shift
         size = np.sqrt(dot(g, g))
         inside = (g.min(axis=1) < 0) & (g.max(axis=1) > 0)
@@ -104,31 +117,27 @@ class Ranks(Likelihood):
         values, scores, bend = self._terms(theta, rows)
         return Jet(values.sum(axis=1), scores.sum(axis=1, keepdims=True), bend[:, None, None])
 
-    @cached_property
-    def peak(self) -> FloatArray:
-        return np.zeros(len(self))
-
     def contributions(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
         values, scores, _ = self._terms(theta[None, :], ALL)
-        x, y = (np.argsort(np.argsort(side.values[0])) for side in self.data)
+        x, y = (np.argsort(np.argsort(data.values[0])) for data in self.data)
         place = np.append(x, y + len(x))
         return values[0, place], scores[0, place, None]
 
     def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
         """Draws from the two empirical distributions."""
         pairs = zip(self.data, self.sizes, streams, strict=False)
-        return tuple(side.select(rng.integers(n, size=(reps, n))) for side, n, rng in pairs)
+        return tuple(data.select(rng.integers(n, size=(reps, n))) for data, n, rng in pairs)
 
-    def without_each_unit(self) -> FloatArray:
+    def without_each_unit(self, theta: FloatArray) -> FloatArray:
         (m, n), (of_x, of_y) = self.sizes, self._placements
         total = of_y.sum()
         shares = (total - of_x[0]) / (2 * (m - 1) * n), (total - of_y[0]) / (2 * m * (n - 1))
-        return special.ndtri(np.concatenate(shares))
+        return np.concatenate(shares)[:, None]
 
     @cached_property
     def _counts(self) -> tuple[IntArray | None, IntArray, IntArray]:
         """The stresses' ranks, unless they are sorted, and `counts_below` the strengths."""
-        x, y = (side.values[0] for side in self.data)
+        x, y = (data.values[0] for data in self.data)
         order = np.argsort(x, kind="stable")
         place = None if (np.diff(order) == 1).all() else np.argsort(order)
         return place, *counts_below(x[order], y)
@@ -150,6 +159,4 @@ class Ranks(Likelihood):
 
         tied = TIE_HALVES[self.ties] and (below != through).any()
         halves = wins(below) + wins(through) if tied else 2 * wins(below)
-        selected = super().select(columns)
-        vars(selected)["mle"] = halves[:, None] / (2 * m * n)
-        return selected
+        return Ranks(super().select(columns).data, self.ties, halves[:, None] / (2 * m * n))

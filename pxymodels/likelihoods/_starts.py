@@ -3,24 +3,24 @@
 import numpy as np
 
 from pxymodels._typing import FloatArray
-from pxymodels.inference._likelihood import Data
-from pxymodels.likelihoods._structure import Structure, fitted
+from pxymodels.likelihoods._likelihood import Data
+from pxymodels.likelihoods._parameter_layout import ParameterLayout, fitted
 from pxymodels.numerics._jet import inverse, times
 
 _SLIGHT = 1e-4
 
 
-def starts(structure: Structure, data: Data) -> list[FloatArray]:
+def starts(layout: ParameterLayout, sides: Data) -> list[FloatArray]:
     """One start, or several if the likelihood can have more than one maximum."""
-    rough = np.zeros((len(data[0].values), structure.p))
-    if data[0].design is None or len(set(structure.spreads) - {None}) < 2:
-        return [_by_moments(structure, data, rough)]
+    rough = np.zeros((len(sides[0].values), layout.p))
+    if sides[0].design is None or len(set(layout.spreads) - {None}) < 2:
+        return [_by_moments(layout, sides, rough)]
     # Two sides with their own spreads may disagree about a coefficient that they share, and then
     # either can prevail. So start also from least squares that favours neither, and then each.
-    designs = [np.asarray(side.design) for side in data]
+    designs = [np.asarray(data.design) for data in sides]
     grams = [x.swapaxes(-1, -2) @ x for x in designs]
-    moments = [(side.values[:, None, :] @ x)[:, 0] for side, x in zip(data, designs, strict=True)]
-    own = [1 / np.square(side.values).mean(axis=1)[:, None] for side in data]
+    moments = [(data.values[:, None, :] @ x)[:, 0] for data, x in zip(sides, designs, strict=True)]
+    own = [1 / np.square(data.values).mean(axis=1)[:, None] for data in sides]
     even = np.ones_like(own[0])
     weights = [(even, even), (own[0], _SLIGHT * own[1]), (_SLIGHT * own[0], own[1])]
     fits = (
@@ -30,22 +30,22 @@ def starts(structure: Structure, data: Data) -> list[FloatArray]:
         )
         for a, b in weights
     )
-    return [_by_moments(structure, data, coefficients) for coefficients in (rough, *fits)]
+    return [_by_moments(layout, sides, coefficients) for coefficients in (rough, *fits)]
 
 
-def _by_moments(structure: Structure, data: Data, coefficients: FloatArray) -> FloatArray:
+def _by_moments(layout: ParameterLayout, sides: Data, coefficients: FloatArray) -> FloatArray:
     """The coefficients, or without covariates each side's location, and the spreads about them."""
-    theta, taus = np.zeros((len(coefficients), structure.k)), []
-    theta[:, : structure.p] = coefficients
-    for s, (side, family) in enumerate(zip(data, structure.families, strict=True)):
-        mean = side.values.mean(axis=1)
-        centre = mean[:, None] if side.design is None else fitted(side.design, coefficients)
-        distances = np.abs(side.values - centre)
+    theta, estimates = np.zeros((len(coefficients), layout.k)), []
+    theta[:, : layout.p] = coefficients
+    for s, (data, family) in enumerate(zip(sides, layout.families, strict=True)):
+        mean = data.values.mean(axis=1)
+        centre = mean[:, None] if data.design is None else fitted(data.design, coefficients)
+        distances = np.abs(data.values - centre)
         # An outlier must not start so many deviations out that an exponential overflows.
         sd = np.maximum(np.sqrt(np.square(distances).mean(axis=1)), distances.max(axis=1) / 8)
-        location, tau = family.law.moment_estimate(mean, sd)
-        taus.append(np.where(sd > 0, tau, -np.inf))
-        if side.design is None:
+        location, (tau, *others) = family.law.moment_estimate(mean, sd)
+        estimates.append((np.where(sd > 0, tau, -np.inf), *others))
+        if data.design is None:
             theta[:, s] = np.where(sd > 0, location, mean)
-    structure.set_taus(theta, taus, [side.count for side in data])
+    layout.set_shapes(theta, estimates, [data.count for data in sides])
     return theta

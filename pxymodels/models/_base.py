@@ -1,6 +1,7 @@
 """The public face of every model."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,23 @@ from pxymodels._typing import FloatArray
 from pxymodels.data._arrays import frame_of_samples
 from pxymodels.data._formula import callers_names
 from pxymodels.data._reader import read_sample
-from pxymodels.models._core import ModelCore
+from pxymodels.data._sample import Sample
+from pxymodels.likelihoods._specification import Specification
 from pxymodels.models._fitting import estimate
+from pxymodels.models._hooks import ModelHooks
 from pxymodels.models._optimizers import OPTIMIZER_OPTIONS, search
-from pxymodels.models._specification import specify
+from pxymodels.models._specification import CLASSES, model_class, specify
 from pxymodels.results._results import StressStrengthResults
+from pxymodels.results._summary import subject
 
 
-class StressStrength(ModelCore):
+class StressStrength(ModelHooks):
     """A model for R = P(stress < strength).
 
     Build one with `from_formula` or `from_samples`, which return the subclass that serves the
-    family. It is a statsmodels ``GenericLikelihoodModel`` with analytic derivatives.
+    family. It is a statsmodels ``GenericLikelihoodModel`` with analytic derivatives. Called on a
+    subclass of your own, they return an instance of that too. It may add members, but not replace
+    the likelihood, and it is saved as a plain model.
 
     Attributes
     ----------
@@ -66,8 +72,8 @@ class StressStrength(ModelCore):
         ----------
         formula : str
             ``"life ~ group"`` for long data, with any covariates after the group;
-            ``"load + capacity ~ 1"`` for wide data, stress first; ``"capacity ~ 1"`` with a known
-            side. A formula runs as Python code, so never take one from an untrusted source.
+            ``"load + capacity ~ 1"`` for wide data, stress first; ``"capacity ~ 1"`` with ``side=``
+            or a known side. A formula runs as Python code, so take none from an untrusted source.
         data : DataFrame or dict
             A pandas or Polars frame, a pyarrow Table, a record array, or a dict of columns. It is
             never changed.
@@ -94,6 +100,7 @@ class StressStrength(ModelCore):
             ``status=`` names a column with 1 for an observed value and 0 for a right-censored one.
             ``stress_terms=`` and ``strength_terms=`` are formula terms for one side.
             ``known_stress=`` or ``known_strength=`` is a frozen SciPy distribution or a number.
+            ``side="strength"`` or ``"stress"`` fits one sample alone, for its quantiles.
             ``cv=`` is a known common coefficient of variation. ``pairs=`` names the unit column of
             long paired data. ``order=`` names a column of ranks, and ``sizes=`` maps each level to
             the size of its full sample. ``ties=`` is ``"half"`` or ``"strict"``.
@@ -111,7 +118,7 @@ class StressStrength(ModelCore):
         options = {"stress": stress, "strength": strength, "missing": missing, **family_options}
         specification, request = specify(family, common, options)
         sample = read_sample(formula, data, subset, callers_names(eval_env).namespace, request)
-        return specification.model_class(specification, sample)
+        return _built(cls, specification, sample)
 
     @classmethod
     def from_samples(cls, stress: Any, strength: Any, **options: Any) -> "StressStrength":
@@ -121,8 +128,8 @@ class StressStrength(ModelCore):
         ----------
         stress, strength : array_like
             The two samples. A paired family matches them by position, or by index if they are
-            Series that share labels. The side that ``known_stress=`` or ``known_strength=`` gives
-            is None.
+            Series that share labels. The side that ``known_stress=`` or ``known_strength=`` gives,
+            or that ``side=`` does not name, is None.
         **options
             As in `from_formula`, except that ``status=`` and ``order=`` are pairs of arrays,
             stress first, in which None means a complete sample.
@@ -136,7 +143,7 @@ class StressStrength(ModelCore):
         specification, request = specify(family, common, options)
         formula, frame, request = frame_of_samples(stress, strength, request)
         sample = read_sample(formula, frame, None, {}, request)
-        return specification.model_class(specification, sample)
+        return _built(cls, specification, sample)
 
     def fit(
         self,
@@ -251,7 +258,7 @@ class StressStrength(ModelCore):
             Shape (k,).
         """
         params, theta = self._working(params)
-        return self._chart.gradient(self._likelihood.derivatives(theta).gradient[0], params)
+        return self._parameter_map.gradient(self._likelihood.derivatives(theta).gradient[0], params)
 
     @np.errstate(all="ignore")
     def score_obs(self, params: Any) -> FloatArray:
@@ -268,7 +275,7 @@ class StressStrength(ModelCore):
             Shape (nobs, k).
         """
         params, theta = self._working(params)
-        return self._chart.gradient(self._working_contributions(theta[0])[1], params)
+        return self._parameter_map.gradient(self._working_contributions(theta[0])[1], params)
 
     @np.errstate(all="ignore")
     def hessian(self, params: Any) -> FloatArray:
@@ -286,7 +293,7 @@ class StressStrength(ModelCore):
         """
         params, theta = self._working(params)
         jet = self._likelihood.derivatives(theta)
-        return self._chart.hessian(jet.hessian[0], jet.gradient[0], params)
+        return self._parameter_map.hessian(jet.hessian[0], jet.gradient[0], params)
 
     @np.errstate(all="ignore")
     def information(self, params: Any) -> FloatArray:
@@ -306,13 +313,48 @@ class StressStrength(ModelCore):
             Shape (k, k).
         """
         params, theta = self._working(params)
-        return self._chart.information(self._working_information(theta)[0], params)
+        return self._parameter_map.information(self._working_information(theta)[0], params)
 
     def predict(self, params: Any, exog: Any = None) -> pd.Series:
         """Not available on the model: use `StressStrengthResults.predict`."""
         raise NotImplementedError("Fit the model, and call predict on its results.")
 
     def __repr__(self) -> str:
-        return (
-            f"<StressStrength, {self._specification.family_name}: {self._sample.description.event}>"
+        return f"<StressStrength, {self._specification.family_name}: {subject(self)}>"
+
+
+# A fit runs on the model's batched likelihood, and never calls these.
+_NOT_USED_BY_FIT = (
+    "loglike",
+    "loglikeobs",
+    "nloglike",
+    "score",
+    "score_obs",
+    "hessian",
+    "information",
+)
+
+
+def _built(asked: type, specification: Specification, sample: Sample) -> StressStrength:
+    """An instance of the class that serves the family, and of the caller's own subclass."""
+    serving = model_class(specification)
+    ours = asked is StressStrength or asked in CLASSES.values()
+    return (serving if ours else _combined(asked, serving))(specification, sample)
+
+
+@cache
+def _combined(subclass: type, serving: type) -> type:
+    subclass = vars(subclass).get("_users_class", subclass)
+    replaced = [
+        n for n in _NOT_USED_BY_FIT if getattr(subclass, n) is not getattr(StressStrength, n)
+    ]
+    if replaced:
+        raise TypeError(
+            f"{subclass.__name__} overrides {replaced[0]}, but fits and intervals would not use "
+            "it. For a likelihood of your own, subclass statsmodels' GenericLikelihoodModel."
         )
+    return type(
+        subclass.__name__,
+        (subclass, serving),
+        {"__module__": subclass.__module__, "_users_class": subclass},
+    )

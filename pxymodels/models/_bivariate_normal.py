@@ -1,21 +1,15 @@
 """The normal model for paired data."""
 
-from typing import Any
-
 import numpy as np
-from scipy import stats
 
-from pxymodels._typing import FloatArray
-from pxymodels.inference._binomial import PAIRED_EXACT
-from pxymodels.inference._pivot import Method
-from pxymodels.inference._profile import SignedRoot
-from pxymodels.inference._rstar import ModifiedRoot
-from pxymodels.inference._wald import WALD
+from pxymodels._typing import FloatArray, Role
+from pxymodels.inference._method import Offers
+from pxymodels.inference.exact._pairs import normal_pair_methods
 from pxymodels.likelihoods._bivariate_normal import BivariateNormal
+from pxymodels.likelihoods._parameter_map import ParameterMap
 from pxymodels.models._base import StressStrength
-from pxymodels.models._chart import Chart
-from pxymodels.models._core import has_spread
-from pxymodels.models._location_scale import noncentral_t
+from pxymodels.models._hooks import has_spread
+from pxymodels.targets._target import Target
 
 
 class BivariateNormalModel(StressStrength):
@@ -29,18 +23,21 @@ class BivariateNormalModel(StressStrength):
         sides = [f"{stem}[{label}]" for stem in ("mean", "log_scale") for label in labels]
         return [*sides, "atanh_correlation"]
 
-    def _build(self) -> tuple[BivariateNormal, Chart]:
+    def _build(self) -> tuple[BivariateNormal, ParameterMap]:
         sides = self._sides()
         if self.nobs < 3:
             raise ValueError("There are too few values: a correlation needs at least 3 pairs.")
-        flat = [s for s, side in enumerate(sides) if not has_spread(side.values)]
+        flat = [role for role in Role if not has_spread(sides[role].values)]
         if flat:
             self._refuse_no_spread(*flat)
-        origin = float(sides[0].values.mean())
-        likelihood = BivariateNormal(sides, origin)
-        return likelihood.with_data(likelihood.encode(sides)), Chart(
-            np.array([origin] * 2 + [0.0] * 3)
-        )
+        likelihood, parameter_map = self._dataless(np.array([sides[0].values.mean()]), None)
+        return likelihood.with_data(likelihood.encode(sides)), parameter_map
+
+    def _dataless(
+        self, params: FloatArray, point: FloatArray | None
+    ) -> tuple[BivariateNormal, ParameterMap]:
+        origin = float(params[0])
+        return BivariateNormal((), origin), ParameterMap(np.array([origin] * 2 + [0.0] * 3))
 
     def _no_maximum(self) -> str:
         return (
@@ -48,14 +45,5 @@ class BivariateNormalModel(StressStrength):
             "column was not computed from the other."
         )
 
-    def _own_methods(self) -> dict[str, Method | str]:
-        return {
-            "noncentral-t": Method(lambda fit: noncentral_t(fit.differences)),
-            "rstar": Method(lambda fit: ModifiedRoot(fit.differences)),
-            "profile": Method(lambda fit: SignedRoot(fit.differences)),
-            "wald": WALD,
-            "exact": PAIRED_EXACT,
-        }
-
-    def _distributions(self, params: FloatArray) -> tuple[Any, Any]:
-        return stats.norm(params[0], np.exp(params[2])), stats.norm(params[1], np.exp(params[3]))
+    def _own_methods(self, target: Target) -> Offers:
+        return normal_pair_methods(target)

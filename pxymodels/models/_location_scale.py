@@ -2,30 +2,29 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import linalg, special, stats
 
-from pxymodels._typing import FloatArray
+from pxymodels._notes import Kind, Note
+from pxymodels._typing import FloatArray, Role, Tail
 from pxymodels.data._sample import ROLES
-from pxymodels.distributions._families import FAMILIES
-from pxymodels.distributions._laws import NORMAL
-from pxymodels.inference._exponential import BetaMixture
-from pxymodels.inference._normal import NoncentralT
-from pxymodels.inference._pivot import Method, Pivot
-from pxymodels.inference._profile import PROFILE
-from pxymodels.inference._rstar import CENSORED_RSTAR, RSTAR
-from pxymodels.inference._wald import WALD
+from pxymodels.families import FAMILIES
+from pxymodels.families._normal import NORMAL
+from pxymodels.inference._method import Offers
+from pxymodels.inference.exact._location_scale import exact_method
+from pxymodels.inference.exact._normal import two_sample_methods
+from pxymodels.inference.likelihood._rstar import likelihood_methods
+from pxymodels.likelihoods._fit import Fit
 from pxymodels.likelihoods._location_scale import LocationScale
-from pxymodels.likelihoods._structure import Structure
+from pxymodels.likelihoods._parameter_layout import ParameterLayout
+from pxymodels.likelihoods._parameter_map import ParameterMap
 from pxymodels.models._base import StressStrength
-from pxymodels.models._chart import Chart
-from pxymodels.models._core import RestrictionTest, has_spread
-from pxymodels.models._normal_methods import normal_methods
-from pxymodels.numerics._jet import dot, times
-from pxymodels.numerics._probability import log_odds_of_score
+from pxymodels.models._hooks import has_spread
 from pxymodels.results._estimates import Estimates
+from pxymodels.results._protocol import RestrictionTest
+from pxymodels.targets._reliability import R
+from pxymodels.targets._target import Target
 
 
 class LocationScaleModel(StressStrength):
@@ -34,18 +33,23 @@ class LocationScaleModel(StressStrength):
     _serves = tuple(
         (name, common) for name, f in FAMILIES.items() for common in dict.fromkeys([None, f.spread])
     )
-    _options = ("status", "stress_terms", "strength_terms", "known_stress", "known_strength")
+    _options = (
+        "status",
+        "stress_terms",
+        "strength_terms",
+        "known_stress",
+        "known_strength",
+        "side",
+    )
 
     @cached_property
-    def _structure(self) -> Structure:
+    def _layout(self) -> ParameterLayout:
         specification = self._specification
-        families = tuple(FAMILIES[specification.families[s]] for s in specification.sampled)
-        p = self._rows.shape[1]
-        spreads: list[int | None] = []
-        for family in families:
-            earlier = 0 if specification.common else sum(at is not None for at in spreads)
-            spreads.append(None if family.spread is None else p + earlier)
-        return Structure(families, p, tuple(spreads), specification.known, specification.known_side)
+        families = tuple(FAMILIES[specification.families[role]] for role in specification.sampled)
+        common = specification.common is not None
+        return ParameterLayout(
+            specification.sampled, families, self._rows.shape[1], common, specification.known
+        )
 
     @cached_property
     def _rows(self) -> FloatArray:
@@ -61,44 +65,25 @@ class LocationScaleModel(StressStrength):
     def _side_rows(self) -> FloatArray:
         return self._rows
 
-    @cached_property
-    def _powers(self) -> FloatArray:
-        """What multiplies each tau, and each coefficient, to give the reported parameter."""
-        powers = np.ones(self._structure.k)
-        for family, at in zip(self._structure.families, self._structure.spreads, strict=True):
-            if at is not None:
-                powers[at] = family.spread_power
-        return powers
-
     def _parameter_names(self) -> list[str]:
-        about, structure = self._sample.description, self._structure
+        about, layout = self._sample.description, self._layout
         if self._sample.covariates is not None:
             names = self._sample.covariates.names
         elif self._specification.mixed:
             names = [f"{role}:Intercept" for role in ROLES]
         elif about.intercept:
-            names = ["Intercept", f"{about.group}[T.{about.labels[1]}]"][: structure.p]
+            names = ["Intercept", f"{about.group}[T.{about.labels[1]}]"][: layout.p]
         else:
             names = [f"{about.group}[{label}]" for label in about.labels]
-        single = structure.common or structure.known is not None
-        spreads = {
-            at: f"log_{family.spread}" + ("" if single else f"[{label}]")
-            for at, family, label in zip(
-                structure.spreads, structure.families, about.labels, strict=False
-            )
-            if at is not None
-        }
-        return [*names, *spreads.values()]
+        return [*names, *layout.shape_names(about.labels)]
 
-    def _build(self) -> tuple[LocationScale, Chart]:
-        structure, sides = self._structure, self._sides()
+    def _build(self) -> tuple[LocationScale, ParameterMap]:
+        layout, sides = self._layout, self._sides()
         transformed = []
-        for side, data, family in zip(
-            self._specification.sampled, sides, structure.families, strict=True
-        ):
-            if family.logged:
-                self._require_support(side, data.values <= 0, "positive")
-            transformed.append(family.transform(data.values[0]))
+        for role, data, family in zip(layout.roles, sides, layout.families, strict=True):
+            if family.transform.positive:
+                self._require_support(role, data.values <= 0, "positive")
+            transformed.append(family.transform.forward(data.values[0]))
         self._check_known()
 
         if self._sample.design is None:
@@ -107,18 +92,18 @@ class LocationScaleModel(StressStrength):
                 np.array([values.mean() for values in transformed]),
                 np.linalg.inv(self._rows),
             )
-            point = load = np.eye(structure.p)
+            point = squares = np.eye(layout.p)
         else:
-            designs = [np.asarray(side.design) for side in sides]
+            designs = [np.asarray(data.design) for data in sides]
             base, basis = self._rough_fit(designs, transformed)
             designs = [design @ basis for design in designs]
             sides = tuple(replace(s, design=x) for s, x in zip(sides, designs, strict=True))
             point = self._rows @ basis
-            load = np.array([np.einsum("ij,ij->j", x, x) / len(x) for x in designs])
-        likelihood = LocationScale(sides, structure, base, point, load)
-        origin, matrix = np.zeros(structure.k), np.diag(self._powers)
-        origin[: structure.p], matrix[: structure.p, : structure.p] = basis @ base, basis
-        return likelihood.with_data(likelihood.encode(sides)), Chart(origin, matrix)
+            squares = np.array([np.einsum("ij,ij->j", x, x) / len(x) for x in designs])
+        likelihood = LocationScale(sides, layout, base, point, squares)
+        origin, matrix = np.zeros(layout.k), np.diag(layout.powers)
+        origin[: layout.p], matrix[: layout.p, : layout.p] = basis @ base, basis
+        return likelihood.with_data(likelihood.encode(sides)), ParameterMap(origin, matrix)
 
     def _rough_fit(
         self, designs: list[FloatArray], responses: list[FloatArray]
@@ -132,23 +117,22 @@ class LocationScaleModel(StressStrength):
                 residuals.std() if residuals.std() > 2e-14 * np.abs(response).max() else 0
             )
         self._check_spread([spread > 0 for spread in spreads])
-        free = not self._structure.common and None not in self._structure.spreads
+        free = not self._layout.common and None not in self._layout.spreads
         weights = [1 / spread if free else 1.0 for spread in spreads]
         q, r = np.linalg.qr(np.vstack([w * x for w, x in zip(weights, designs, strict=True)]))
         base = q.T @ np.concatenate([w * y for w, y in zip(weights, responses, strict=True)])
         return base, linalg.solve_triangular(r, np.eye(len(r)))
 
     def _check_spread(self, varies: list[bool]) -> None:
-        sampled, structure = self._specification.sampled, self._structure
-        flat = [
-            s for s, v, at in zip(sampled, varies, structure.spreads, strict=True) if not v and at
-        ]
-        if flat and not (structure.common and any(varies)):
+        layout = self._layout
+        sides = zip(layout.roles, varies, layout.families, strict=True)
+        flat = [role for role, own, family in sides if not own and family.spread]
+        if flat and not (layout.common and any(varies)):
             self._refuse_no_spread(*flat)
 
     def _check_known(self) -> None:
-        known, family = self._structure.known, self._structure.families[0]
-        if known is not None and family.logged and known.score_of_zero() > 37:
+        known, family = self._layout.known, self._layout.families[0]
+        if known is not None and family.transform.positive and known.score_of_zero() > 37:
             raise ValueError(
                 f"The known side, {known}, is never positive, and a {family.name} variable always "
                 "is, so R is 0 or 1 whatever the data. Give it on the response's own scale."
@@ -157,10 +141,12 @@ class LocationScaleModel(StressStrength):
     @cached_property
     def _log_jacobian(self) -> FloatArray:
         sample = self._data
-        logged = np.array([FAMILIES[name].logged for name in self._specification.families])
-        if not logged.any():
+        positive = np.array(
+            [FAMILIES[name].transform.positive for name in self._specification.families]
+        )
+        if not positive.any():
             return np.zeros(1)
-        counted = logged[sample.is_strength.astype(np.int8)]
+        counted = positive[sample.is_strength.astype(np.int8)]
         if sample.observed is not None:
             counted &= sample.observed
         return -np.log(np.where(counted, sample.values, 1))
@@ -173,8 +159,8 @@ class LocationScaleModel(StressStrength):
                 "one side's failures exactly. Remove terms, or merge levels."
             )
         specification, fixes = self._specification, ["Test until there are more failures"]
-        if specification.known is None and not specification.mixed and not specification.common:
-            fixes.append(f"share the spread with common={self._structure.families[0].spread!r}")
+        if specification.unsampled is None and not specification.mixed and not specification.common:
+            fixes.append(f"share the spread with common={self._layout.families[0].spread!r}")
         if (self._sample.values > 0).all():
             fixes.append("use family='exponential', which has no spread to estimate")
         return (
@@ -182,102 +168,92 @@ class LocationScaleModel(StressStrength):
             f"survivor ran longer. {', or '.join(fixes)}."
         )
 
-    def _own_methods(self) -> dict[str, Method | str]:
-        structure, about = self._structure, self._sample.description
-        first, last = structure.families[0], structure.families[-1]
-        alike = first is last and not self._incomplete
-        plain = alike and self._sample.covariates is None and structure.known is None
-        constant = structure.known is not None and structure.known.constant
-        exact: Method | str = (
-            "it needs complete samples that are normal or lognormal with common='scale' or "
-            "against a constant, or both exponential or both Rayleigh without covariates"
-        )
-        if alike and first.law is NORMAL and (structure.common or constant):
-            exact = Method(noncentral_t)
-        elif plain and first.spread is None:
-            exact = Method(_ratio_of_totals)
-        rstar: dict[str, Method | str] = {"rstar": RSTAR}
-        if self._incomplete:
-            rstar = {"rstar-censored": CENSORED_RSTAR, "rstar": "rstar-censored"}
-        special_cases = normal_methods(about.counts, plain and first.law is NORMAL)
-        return {"exact": exact, **rstar, "profile": PROFILE, "wald": WALD, **special_cases}
+    def _own_methods(self, target: Target) -> Offers:
+        layout, about, covariates = self._layout, self._sample.description, self._sample.covariates
+        separate = not layout.common and (covariates is None or len(layout.roles) == 1)
+        if len(target.directions) == 1 and self._has_data:
+            separate = self._likelihood.separate
+        censored = any(about.censored[role] for role in (target.directions if separate else Role))
+        exact = exact_method(layout, target, not censored, covariates is not None, separate)
+        two_normals = len(layout.roles) == 2 and layout.families[0] is layout.families[1]
+        two_normals &= layout.families[0].law is NORMAL and not censored and covariates is None
+        special_cases = two_sample_methods(about.counts, two_normals and target == R)
+        return {"exact": exact, **likelihood_methods(censored), **special_cases}
 
     def _restriction_tests(self) -> dict[str, RestrictionTest]:
         return {"lr": lambda: likelihood_ratio(self, 1)}
 
-    def _likelihood_at(self, rows: FloatArray) -> LocationScale:
-        """The likelihood, with R at the design rows (2, p) of the two sides."""
-        basis = np.asarray(self._chart.matrix)[: self._structure.p, : self._structure.p]
-        return self._likelihood.at(rows[list(self._specification.sampled)] @ basis)
+    def _fit_at(self, point: FloatArray | None) -> Fit:
+        if point is None:
+            return self._fit
+        basis = np.asarray(self._parameter_map.matrix)[: self._layout.p, : self._layout.p]
+        return self._fit.of_equivalent(self._likelihood.at(point[list(self._layout.roles)] @ basis))
 
-    @np.errstate(all="ignore")
-    def _index_at(self, estimates: Estimates, rows: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The index and its standard error at design rows (n, 2, p). It needs no data."""
-        structure, rows = self._structure, rows[:, list(self._specification.sampled)]
-        theta = np.broadcast_to(estimates.params / self._powers, (len(rows), structure.k))
-        jet = structure.index_at(rows @ theta[0, : structure.p], np.zeros(2), theta)
-        gradient = (jet.gradient[:, None, :] @ structure.jacobian(rows))[:, 0] / self._powers
-        return jet.value, np.sqrt(dot(gradient, times(estimates.covariance, gradient)))
+    def _dataless(
+        self, params: FloatArray, point: FloatArray | None
+    ) -> tuple[LocationScale, ParameterMap]:
+        layout = self._layout
+        rows = self._rows if point is None else point[..., list(layout.roles), :]
+        likelihood = LocationScale((), layout, np.zeros(layout.p), rows, np.empty(0))
+        return likelihood, ParameterMap(np.zeros(layout.k), np.diag(layout.powers))
 
-    def _distributions(self, params: FloatArray) -> tuple[Any, Any]:
-        structure, theta = self._structure, (params / self._powers)[None, :]
-        locations = self._rows @ params[: structure.p]
-        sides = [
-            family.freeze(locations[s], structure.tau(theta, s)[0])
-            for s, family in enumerate(structure.families)
-        ]
-        if structure.known is not None:
-            sides.insert(structure.known_side or 0, structure.known.frozen())
-        return sides[0], sides[1]
+    def _residuals(self, s: int) -> FloatArray:
+        return self._likelihood.residuals(self._fit.theta, s, self._likelihood.data[s])[0]
 
     def _comparable_sides(self) -> list[FloatArray]:
         if self._sample.covariates is None:
             return super()._comparable_sides()
-        likelihood, structure = self._likelihood, self._structure
-        locations = likelihood.point @ (likelihood.base + likelihood.mle[0, : structure.p])
-        return [
-            family.restore(locations[s] + likelihood.residuals(s)[0])
-            for s, family in enumerate(structure.families)
-        ]
+        joint, roles = self._fit.joint, self._layout.roles
+        return [joint.side(role).response(self._residuals(s)) for s, role in enumerate(roles)]
 
     @np.errstate(all="ignore")
     def _separated(self) -> bool:
-        known = self._structure.known
+        known = self._layout.known
         if known is None:
             return super()._separated()
         # Would a sample of the known side, of the same size, probably miss these values?
         values = self._comparable_sides()[0]
         low, high = (np.array(end - known.loc) for end in (values.min(), self._highest(0, values)))
-        reached = min(known.log_tail(low, +1), known.log_tail(high, -1))
+        reached = min(known.log_tail(low, Tail.UPPER), known.log_tail(high, Tail.LOWER))
         return bool(reached < np.log(0.5 / len(values)))
 
-    def _highest(self, side: int, values: FloatArray) -> float:
-        likelihood, family = self._likelihood, self._structure.families[side]
-        observed = likelihood.data[side].observed
+    def _highest(self, s: int, values: FloatArray) -> float:
+        observed, family = self._likelihood.data[s].observed, self._layout.families[s]
         if observed is None or observed.all():
             return values.max()
         # By the fit, the chance that any survivor would pass this is at most one in twenty.
-        tau, residuals = self._structure.tau(likelihood.mle, side), likelihood.residuals(side)[0]
+        shapes, residuals = self._layout.shapes(self._fit.theta, s), self._residuals(s)
         last = np.where(observed[0], -np.inf, residuals).argmax(axis=0, keepdims=True)
-        log_tail = family.law.log_tail(residuals[last], tau, +1) - np.log(20 * (~observed).sum())
-        further = family.law.quantile(-special.ndtri_exp(log_tail), tau) - residuals[last]
-        return max(values.max(), family.restore(family.transform(values[last]) + further)[0])
+        log_tail = family.law.log_tail(residuals[last], shapes, Tail.UPPER) - np.log(
+            20 * (~observed).sum()
+        )
+        further = family.law.quantile(-special.ndtri_exp(log_tail), shapes) - residuals[last]
+        reached = family.transform.inverse(family.transform.forward(values[last]) + further)
+        return max(values.max(), reached[0])
 
-    def _own_notes(self, estimates: Estimates) -> list[str]:
-        notes, known = [], self._structure.known
-        if known is not None:
-            role = ROLES[self._structure.known_side or 0]
-            notes.append(f"The {role} is taken as known, without error: {known}.")
+    def _own_notes(self, estimates: Estimates) -> list[Note]:
+        notes, specification = [], self._specification
+        if specification.known is not None:
+            role = ROLES[self._layout.roles[0].other]
+            notes.append(
+                Note(
+                    Kind.MODEL,
+                    f"The {role} is taken as known, without error: {specification.known}.",
+                )
+            )
         if self._sample.covariates is not None:
             point = self._sample.covariates.describe_means()
-            notes.append(
-                f"R is at the means of the covariates ({point}). Use at= for other points."
+            subject = "A quantile" if specification.one_sample else "R"
+            text = (
+                f"{subject} is at the means of the covariates ({point}). Use at= for other points."
             )
-        if self._incomplete:
-            notes.append(
+            notes.append(Note(Kind.POINT, text))
+        if self._incomplete and not specification.one_sample:
+            text = (
                 "rstar-censored takes the wider limits of r* as adjusted for type II censoring, "
                 "and of the profile likelihood."
             )
+            notes.append(Note(Kind.RELIABILITY, text))
         return notes
 
 
@@ -286,19 +262,3 @@ def likelihood_ratio(model: StressStrength, df: int) -> tuple[float, float]:
     free = LocationScaleModel(replace(model._specification, common=None, cv=None), model._data)
     statistic = max(2 * (free.fit().llf - model.fit().llf), 0.0)
     return statistic, stats.chi2.sf(statistic, df)
-
-
-def noncentral_t(likelihood: LocationScale) -> Pivot:
-    """The contrast of the locations over its standard error, as in a linear model."""
-    sides, p = len(likelihood.data), likelihood.structure.p
-    n = sum(side.count for side in likelihood.data)
-    gram = likelihood.information(np.zeros((1, p + 1)), np.array([0]))[0, :p, :p]
-    contrast = likelihood.point[-1] - (likelihood.point[0] if sides == 2 else 0)
-    factor = np.sqrt(sides / (contrast @ np.linalg.solve(gram, contrast)))
-    return NoncentralT(likelihood.estimate * factor * np.sqrt(1 - p / n), n - p, factor)
-
-
-def _ratio_of_totals(likelihood: LocationScale) -> Pivot:
-    """Each side's total, over its mean, is a gamma variable."""
-    m, n = (side.count for side in likelihood.data)
-    return BetaMixture(np.log(m / n) - log_odds_of_score(likelihood.estimate), [(1.0, m, n)])

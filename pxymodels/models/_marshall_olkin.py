@@ -1,40 +1,18 @@
 """Marshall and Olkin's model for paired lifetimes with a common shock."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from pxymodels._typing import BoolArray, FloatArray, IntArray
-from pxymodels.inference._binomial import PAIRED_EXACT
-from pxymodels.inference._pivot import UPPER, Envelope, Method, Pivot
-from pxymodels.inference._profile import ClosedRoot
-from pxymodels.inference._wald import WALD
+from pxymodels._notes import Kind, Note
+from pxymodels._typing import BoolArray, FloatArray, Role
+from pxymodels.inference._method import Offers
+from pxymodels.inference.exact._pairs import shock_pair_methods
 from pxymodels.likelihoods._marshall_olkin import MarshallOlkinPairs
+from pxymodels.likelihoods._parameter_map import ParameterMap
 from pxymodels.models._base import StressStrength
-from pxymodels.models._chart import Chart
 from pxymodels.results._estimates import Estimates
-
-
-def _profile(likelihood: MarshallOlkinPairs) -> Pivot:
-    return ClosedRoot(likelihood.estimate, likelihood.data[0].count, likelihood.deviance)
-
-
-class _NoSuccess(Pivot):
-    """The binomial upper limit where the stress never failed first, and no answer elsewhere.
-
-    The estimate is then on the boundary, where the likelihood ratio is not chi-squared.
-    """
-
-    def __init__(self, likelihood: MarshallOlkinPairs) -> None:
-        self.binomial = PAIRED_EXACT.build(likelihood)
-        self.centre, self.spread = self.binomial.centre, self.binomial.spread
-        self.never = likelihood.statistics[0][:, 0] == 0
-
-    def deviate(self, index: FloatArray, side: IntArray, rows: IntArray) -> FloatArray:
-        applies = self.never[rows] & (side == UPPER)
-        return np.where(applies, self.binomial.deviate(index, side, rows), np.nan)
+from pxymodels.targets._target import Target
 
 
 class MarshallOlkinModel(StressStrength):
@@ -46,26 +24,25 @@ class MarshallOlkinModel(StressStrength):
     def _parameter_names(self) -> list[str]:
         return ["lambda1", "lambda2", "lambda3"]
 
-    def _build(self) -> tuple[MarshallOlkinPairs, Chart]:
+    def _build(self) -> tuple[MarshallOlkinPairs, ParameterMap]:
         sides = self._sides()
-        for s, side in enumerate(sides):
-            self._require_support(s, side.values <= 0, "positive")
-        return MarshallOlkinPairs(sides), Chart(np.zeros(3))
+        for role, data in zip(Role, sides, strict=True):
+            self._require_support(role, data.values <= 0, "positive")
+        return MarshallOlkinPairs(sides), ParameterMap(np.zeros(3))
+
+    def _dataless(
+        self, params: FloatArray, point: FloatArray | None
+    ) -> tuple[MarshallOlkinPairs, ParameterMap]:
+        return MarshallOlkinPairs(()), ParameterMap(np.zeros(3))
 
     def _regular(self) -> BoolArray:
-        return self._likelihood.mle[0] > 0
+        return self._fit.theta[0] > 0
 
-    def _irregular_limits(self, results: Any, alpha: float) -> FloatArray:
+    def _irregular_limits(self, estimates: Estimates, alpha: float) -> FloatArray:
         return np.tile([0.0, np.inf], (3, 1))
 
-    def _own_methods(self) -> dict[str, Method | str]:
-        return {
-            "profile-binomial": Method(lambda fit: Envelope(_profile(fit), _NoSuccess(fit))),
-            "profile": Method(_profile),
-            "wald": WALD,
-            "exact": PAIRED_EXACT,
-            "rstar": "ties have a positive probability, so the model is not continuous",
-        }
+    def _own_methods(self, target: Target) -> Offers:
+        return shock_pair_methods(target)
 
     def _estimators(self) -> dict[str, Callable[[], float]]:
         def moments() -> float:
@@ -75,15 +52,10 @@ class MarshallOlkinModel(StressStrength):
 
         return {**super()._estimators(), "moments": moments}
 
-    def _distributions(self, params: FloatArray) -> tuple[Any, Any]:
-        return stats.expon(0, 1 / (params[0] + params[2])), stats.expon(
-            0, 1 / (params[1] + params[2])
-        )
-
     def _tie_probability(self, params: FloatArray) -> float:
         return float(params[2] / params.sum())
 
-    def _own_notes(self, estimates: Estimates) -> list[str]:
+    def _own_notes(self, estimates: Estimates) -> list[Note]:
         first, second, tied = self._likelihood.statistics[0][0].astype(int)
         notes = [
             f"The strength is the larger in {first} pairs and the smaller in {second}; {tied} are "
@@ -106,4 +78,4 @@ class MarshallOlkinModel(StressStrength):
                 f"The maximum is on the boundary, with {zero} at 0. Standard errors hold it there, "
                 "so they are too small, and so is a Wald interval."
             )
-        return notes
+        return [Note(Kind.MODEL, text) for text in notes]

@@ -3,51 +3,19 @@
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
-from pxymodels._typing import BoolArray, FloatArray, IntArray
-from pxymodels.inference._binomial import Guaranteed
-from pxymodels.inference._birnbaum_mccarty import BirnbaumMcCarty
-from pxymodels.inference._newcombe import Newcombe
-from pxymodels.inference._pivot import Envelope, Method, Pivot
-from pxymodels.inference._placements import share_below
-from pxymodels.inference._profile import ClosedRoot
-from pxymodels.inference._wald import WALD, Wald
+from pxymodels._notes import Kind, Note
+from pxymodels._typing import BoolArray, FloatArray
+from pxymodels.inference._method import Offers
+from pxymodels.inference.ranks._methods import RANK_METHODS
+from pxymodels.likelihoods._parameter_map import ParameterMap
+from pxymodels.likelihoods._placements import share_below
 from pxymodels.likelihoods._ranks import Ranks
 from pxymodels.models._base import StressStrength
-from pxymodels.models._chart import Chart
 from pxymodels.results._estimates import Estimates
-
-
-def _brunner_munzel(likelihood: Ranks, link: str = "identity") -> Pivot:
-    parts = likelihood.variance_parts
-    shares = parts / parts.sum(axis=0)
-    df = 1 / (shares**2 / (np.array(likelihood.sizes)[:, None] - 1)).sum(axis=0)
-    return Wald(likelihood.estimate, likelihood.standard_error, link, df)
-
-
-def _newcombe(likelihood: Ranks) -> Pivot:
-    return Newcombe(likelihood.mle[:, 0], *likelihood.sizes)
-
-
-def _envelope(likelihood: Ranks) -> Pivot:
-    """The logit guards the limit nearer 1/2; on its own it is too sure of the other one."""
-    studentised = (_brunner_munzel(likelihood, link) for link in ("logit", "probit"))
-    return Envelope(_newcombe(likelihood), *studentised)
-
-
-def _empirical_likelihood(likelihood: Ranks) -> Pivot:
-    def deviance(index: FloatArray, rows: IntArray) -> FloatArray:
-        value = likelihood.derivatives(special.ndtr(index)[:, None], rows).value
-        return np.where(likelihood.standard_error[rows] > 0, -2 * value, np.nan)
-
-    pivot = ClosedRoot(likelihood.estimate, 2 * min(likelihood.sizes), deviance)
-    pivot.failure = "the pseudo-values have no spread"
-    return pivot
-
-
-def _birnbaum_mccarty(likelihood: Ranks, exact: bool = False) -> Pivot:
-    return BirnbaumMcCarty(likelihood.mle[:, 0], *likelihood.sizes, exact)
+from pxymodels.targets._reliability import R
+from pxymodels.targets._target import Target
 
 
 class NonparametricModel(StressStrength):
@@ -60,25 +28,17 @@ class NonparametricModel(StressStrength):
     def _parameter_names(self) -> list[str]:
         return ["R"]
 
-    def _build(self) -> tuple[Ranks, Chart]:
-        return Ranks(self._sides(), self._specification.ties), Chart(np.zeros(1))
+    def _build(self) -> tuple[Ranks, ParameterMap]:
+        return Ranks(self._sides(), self._specification.ties), ParameterMap(np.zeros(1))
+
+    def _dataless(self, params: FloatArray, point: FloatArray | None) -> tuple[Ranks, ParameterMap]:
+        return Ranks((), self._specification.ties), ParameterMap(np.zeros(1))
 
     def _regular(self) -> BoolArray:
-        return self._likelihood.standard_error > 0
+        return self._fit.standard_error(R) > 0
 
-    def _irregular_limits(self, results: Any, alpha: float) -> FloatArray:
-        return np.array([tuple(results.conf_int_R(alpha))])
-
-    def _own_methods(self) -> dict[str, Method | str]:
-        return {
-            "envelope": Method(_envelope),
-            "newcombe": Method(_newcombe),
-            "brunner-munzel": Method(_brunner_munzel, ("link",)),
-            "wald": WALD,
-            "profile": Method(_empirical_likelihood),
-            "guaranteed": Method(lambda fit: Guaranteed(fit.mle[:, 0], min(fit.sizes))),
-            "birnbaum-mccarty": Method(_birnbaum_mccarty, ("exact",)),
-        }
+    def _own_methods(self, target: Target) -> Offers:
+        return RANK_METHODS
 
     def _distributions(self, params: FloatArray) -> tuple[Any, Any]:
         self._require_data()
@@ -90,9 +50,8 @@ class NonparametricModel(StressStrength):
         x, y = self._comparable_sides()
         return 2 * (share_below(x, y, "half") - share_below(x, y, "strict"))
 
-    def _own_notes(self, estimates: Estimates) -> list[str]:
+    def _own_notes(self, estimates: Estimates) -> list[Note]:
         tied = self._tie_probability(estimates.params)
         counted = "half in R" if self._specification.ties == "half" else "as a failure"
-        return [f"{100 * tied:.3g}% of the pairs are tied, and a tie counts {counted}."] * (
-            tied > 0
-        )
+        text = f"{100 * tied:.3g}% of the pairs are tied, and a tie counts {counted}."
+        return [Note(Kind.MODEL, text)] if tied > 0 else []

@@ -12,7 +12,8 @@ from scipy import optimize
 
 from pxymodels._errors import ConvergenceError, check_choice, listing
 from pxymodels._typing import FloatArray
-from pxymodels.inference._likelihood import RegularLikelihood
+from pxymodels.likelihoods._likelihood import RegularLikelihood
+from pxymodels.models._hooks import ModelHooks
 from pxymodels.numerics._jet import Jet
 
 OPTIMIZER_OPTIONS = (
@@ -45,15 +46,15 @@ class _Problem:
     turns the exponential rise of an extreme-value law into a slope that line searches can follow.
     """
 
-    def __init__(self, model: Any, start: FloatArray) -> None:
+    def __init__(self, model: ModelHooks, start: FloatArray) -> None:
         self.likelihood, self.count = model._likelihood, model.nobs
-        theta, self.top = self.likelihood.mle, self.likelihood.peak[0]
+        theta, self.top = model._fit.theta, model._fit.peak[0]
         if np.isnan(theta).any():
             self.origin, self.top = start, 0.0
             self.basis = np.diag(self.likelihood.unit(start[None])[0]) * np.sqrt(self.count)
             return
         free = model._regular()
-        information = self.likelihood.observed_information(theta)[0][np.ix_(free, free)]
+        information = model._fit.information[0][np.ix_(free, free)]
         unit = np.sqrt(np.diag(information))
         root = np.linalg.cholesky(information / np.outer(unit, unit)).T * unit
         self.origin = np.where(free, start, theta[0])
@@ -132,15 +133,15 @@ def _minimize(
 
 
 def search(
-    model: Any, method: str, start_params: Any, options: dict[str, Any]
+    model: ModelHooks, method: str, start_params: Any, options: dict[str, Any]
 ) -> tuple[FloatArray | None, dict[str, Any]]:
     """The maximum (1, k) that `method` reaches, or None if it is the default one; and a report."""
     check_choice("method", method, _METHODS)
-    likelihood, chart = model._likelihood, model._chart
+    likelihood, parameter_map = model._likelihood, model._parameter_map
     regular = isinstance(likelihood, RegularLikelihood)
-    if np.isnan(likelihood.mle).any() and (start_params is None or not regular):
+    if np.isnan(model._fit.theta).any() and (start_params is None or not regular):
         return None, {}
-    start = likelihood.mle[0] if start_params is None else model._working(start_params)[1][0]
+    start = model._fit.theta[0] if start_params is None else model._working(start_params)[1][0]
     if not np.isfinite(start).all():
         raise ValueError(
             f"start_params is outside the parameter space: {listing(start_params, 9)}."
@@ -148,23 +149,23 @@ def search(
     if not model._regular().any():
         return None, {"optimizer": method}
     problem = _Problem(model, start)
-    path = [chart.public(problem.origin)]
+    path = [parameter_map.public(problem.origin)]
 
     def seen(x: FloatArray, *more: Any) -> Any:
-        path.append(chart.public(problem.theta(x)))
+        path.append(parameter_map.public(problem.theta(x)))
         callback = options.get("callback")
         return None if callback is None else callback(path[-1].copy(), *more)
 
     x, calls = _minimize(problem, method, seen, options)
     reached = likelihood.derivatives(problem.theta(x)[None]).value[0]
-    found, peak = None, likelihood.peak[0]
+    found, peak = None, model._fit.peak[0]
     if regular and not abs(peak - reached) < _SHORTFALL * model.nobs:
         (found,), (peak,) = likelihood.maxima_from(problem.theta(x)[None], np.array([0]))
     if not abs(peak - reached) < _SHORTFALL * model.nobs:
         cause = "Try a nearer start or a larger maxiter, or call fit() without these options."
         raise ConvergenceError(
             f"The optimiser {method!r} did not converge to a maximum. "
-            + (model._no_maximum() if np.isnan(likelihood.mle).any() else cause)
+            + (model._no_maximum() if np.isnan(model._fit.theta).any() else cause)
         )
     if options.get("disp"):
         print(f"The optimiser {method!r} converged in {len(path) - 1} iterations.")

@@ -8,8 +8,10 @@ convert the older form in `load`, and keep the older fixtures in the tests.
 from dataclasses import replace
 from typing import Any
 
+from pxymodels._typing import Role
 from pxymodels.data._sample import Sample
-from pxymodels.models._specification import Specification
+from pxymodels.likelihoods._specification import Specification
+from pxymodels.models._specification import model_class
 from pxymodels.results._estimates import Estimates, Kept
 from pxymodels.results._results import StressStrengthResults
 from pxymodels.saving import _format_1, _records
@@ -27,7 +29,7 @@ def saved_form(
         "cv": specification.cv,
         "ties": str(specification.ties),
         "known": specification.known and _records.write_known(specification.known),
-        "known_side": specification.known_side,
+        "known_side": None if specification.unsampled is None else int(specification.unsampled),
     }
     state = {
         "model": model,
@@ -55,10 +57,10 @@ def load(version: int, state: dict[str, Any]) -> Any:
         cv=saved["cv"],
         ties=saved["ties"],
         known=saved["known"] and _records.read_known(saved["known"]),
-        known_side=saved["known_side"],
+        unsampled=None if saved["known_side"] is None else Role(saved["known_side"]),
     )
     sample = replace(sample, covariates=covariates or sample.covariates)
-    model = specification.model_class(specification, sample)
+    model = model_class(specification)(specification, sample)
     if state["estimates"] is None:
         return model
     estimates = _records.read_estimates(state["estimates"])

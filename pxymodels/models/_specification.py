@@ -1,57 +1,26 @@
-"""Which model the caller asked for, and which class serves it."""
+"""The caller's options as a specification, and the class that serves it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from pxymodels._errors import check_choice, check_options, is_number, listing
+from pxymodels._typing import Role
 from pxymodels.data._request import Request
-from pxymodels.distributions._families import FAMILIES
-from pxymodels.distributions._known import Known
+from pxymodels.data._sample import ROLES, checked_role
+from pxymodels.families import FAMILIES
+from pxymodels.families._known import Known
+from pxymodels.likelihoods._specification import Specification
 
 #: The class for each (family, common). Each model's module adds its own.
 CLASSES: dict[tuple[str, str | None], Any] = {}
 _READER_OPTIONS = {field.name for field in fields(Request)}
 
 
-@dataclass(frozen=True)
-class Specification:
-    """A model, apart from its data. `families` is the stress's, then the strength's."""
-
-    families: tuple[str, str]
-    common: str | None = None
-    cv: float | None = None
-    ties: str = "half"
-    known: Known | None = None
-    known_side: int | None = None
-
-    @property
-    def model_class(self) -> Any:
-        """The subclass of StressStrength that serves it."""
-        return CLASSES[self.families[0], self.common]
-
-    @property
-    def mixed(self) -> bool:
-        """Whether the two sides have different families."""
-        return self.families[0] != self.families[1]
-
-    @property
-    def sampled(self) -> tuple[int, ...]:
-        """The sides that have data."""
-        return tuple(side for side in (0, 1) if side != self.known_side)
-
-    @property
-    def family_name(self) -> str:
-        """The family, as a summary shows it."""
-        return ", ".join(self.families) if self.mixed else self.families[0]
-
-    @property
-    def restriction(self) -> str:
-        """The restriction, in words."""
-        if self.cv is not None:
-            return f"cv = {self.cv:g}"
-        return "none" if self.common is None else f"common {self.common}"
+def model_class(specification: Specification) -> Any:
+    """The subclass of StressStrength that serves it."""
+    return CLASSES[specification.families[0], specification.common]
 
 
 def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specification, Request]:
@@ -77,13 +46,14 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
     if cv is not None and not (is_number(cv) and 0 < cv < np.inf):
         raise ValueError(f"cv= must be a positive number, such as 0.05, not {cv!r}.")
     check_choice("ties=", ties, ("half", "strict"))
-    known, known_side = _known(options, families, common)
-    specification = Specification(families, common, cv and float(cv), ties, known, known_side)
+    known, unsampled = _other_side(options, families, common)
+    specification = Specification(families, common, cv and float(cv), ties, known, unsampled)
     request = Request(
         **{name: value for name, value in options.items() if name in _READER_OPTIONS},
         paired="pairs" in cls._options,
         separate=specification.mixed,
-        known_side=known_side,
+        unsampled=unsampled,
+        one_sample=specification.one_sample,
         ranked=not cls._parametric,
         positive=(_is_positive(families[0]), _is_positive(families[1])),
     )
@@ -91,7 +61,7 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
 
 
 def _is_positive(family: str) -> bool:
-    return family in FAMILIES and FAMILIES[family].logged
+    return family in FAMILIES and FAMILIES[family].transform.positive
 
 
 def families_taking(option: str) -> str:
@@ -112,17 +82,25 @@ def checked_families(family: Any) -> tuple[str, str]:
     return family, family
 
 
-def _known(
+def _other_side(
     options: dict[str, Any], families: tuple[str, str], common: str | None
-) -> tuple[Known | None, int | None]:
-    given = [(side, n) for side, n in enumerate(("known_stress", "known_strength")) if n in options]
-    if not given:
+) -> tuple[Known | None, Role | None]:
+    """The known side, if any, and the role that has no sample."""
+    known = [role for role in Role if f"known_{ROLES[role]}" in options]
+    if not known and "side" not in options:
         return None, None
-    if len(given) == 2:
+    if len(known) == 2:
         raise ValueError(
             "With both sides known there is nothing to fit. Use pxymodels.interference."
         )
     if common is not None or families[0] != families[1]:
-        raise ValueError("With a known side, give the one family of the sample, and no common=.")
-    side, name = given[0]
-    return Known.of(options[name], name + "="), side
+        raise ValueError(
+            "With side= or a known side, give the one family of the sample, and no common=."
+        )
+    sampled = checked_role(options["side"]) if "side" in options else known[0].other
+    if not known:
+        return None, sampled.other
+    name = f"known_{ROLES[known[0]]}"
+    if sampled is known[0]:
+        raise ValueError(f"side={ROLES[sampled]!r} names the sample's role, which {name}= takes.")
+    return Known.of(options[name], name + "="), known[0]

@@ -26,8 +26,22 @@ class Jet(NamedTuple):
         return Jet(value, slope[:, None] * self.gradient, hessian)
 
     def through(self, matrix: FloatArray) -> "Jet":
-        """The jet in theta of f(matrix @ theta)."""
-        return Jet(self.value, self.gradient @ matrix, matrix.T @ self.hessian @ matrix)
+        """The jet in theta of f(matrix @ theta), for one matrix or one for each point."""
+        if matrix.ndim == 2:
+            return Jet(self.value, self.gradient @ matrix, matrix.T @ self.hessian @ matrix)
+        turned = matrix.swapaxes(1, 2)
+        return Jet(self.value, times(turned, self.gradient), turned @ self.hessian @ matrix)
+
+    def plus(self, offset: FloatArray | float, factor: float = 1.0) -> "Jet":
+        """The jet of (f + offset) * factor."""
+        if factor == 1:
+            return Jet(self.value + offset, self.gradient, self.hessian)
+        return Jet((self.value + offset) * factor, self.gradient * factor, self.hessian * factor)
+
+    def beside(self, other: "Jet") -> "Jet":
+        """The jet of f(a) + g(b), in a and then b."""
+        gradient = np.hstack([self.gradient, other.gradient])
+        return Jet(self.value + other.value, gradient, block_diagonal(self.hessian, other.hessian))
 
 
 def outer(left: FloatArray, right: FloatArray) -> FloatArray:
@@ -67,3 +81,16 @@ def inverse(matrix: FloatArray) -> FloatArray:
         values, vectors = np.linalg.eigh(np.where(finite, scaled, 0.0))
         values[values[..., 0] < 1e-14] = np.nan
         return (vectors / values[..., None, :]) @ np.swapaxes(vectors, -1, -2) * scaling
+
+
+def matrices(entries: list[list[FloatArray]]) -> FloatArray:
+    """A batch of matrices, from the batch of each entry."""
+    return np.moveaxis(np.array(entries), (0, 1), (-2, -1))
+
+
+def block_diagonal(first: FloatArray, second: FloatArray) -> FloatArray:
+    """A batch of matrices with these two on their diagonals."""
+    k = first.shape[-1]
+    whole = np.zeros((len(first), k + second.shape[-1], k + second.shape[-1]))
+    whole[:, :k, :k], whole[:, k:, k:] = first, second
+    return whole

@@ -32,8 +32,19 @@ def probability_limits(lower: FloatArray, upper: FloatArray) -> tuple[FloatArray
     return np.minimum(special.ndtr(lower), below_one), np.maximum(special.ndtr(upper), above_zero)
 
 
+class _Interval(_Pair):
+    method: str
+    alpha: float
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}(lower={self[0]}, upper={self[1]}, "
+            f"method={self.method!r}, alpha={self.alpha})"
+        )
+
+
 @dataclass(frozen=True, repr=False)
-class ConfidenceInterval(_Pair):
+class ConfidenceInterval(_Interval):
     """Confidence limits for R. It unpacks as ``(lower, upper)``.
 
     Attributes
@@ -76,11 +87,35 @@ class ConfidenceInterval(_Pair):
         lower, upper = probability_limits(*-np.array(self.reliability_index[::-1]))
         return float(lower), float(upper)
 
-    def __repr__(self) -> str:
-        return (
-            f"ConfidenceInterval(lower={self.lower}, upper={self.upper}, "
-            f"method={self.method!r}, alpha={self.alpha})"
-        )
+
+@dataclass(frozen=True, repr=False)
+class QuantityInterval(_Interval):
+    """Confidence limits for a quantity that is not a probability. It unpacks as ``(lower, upper)``.
+
+    Attributes
+    ----------
+    lower, upper : float
+        The limits. One that was not asked for, or that the data do not bound, is at the end of the
+        quantity's range: an infinity, 0 for a positive quantity, or -1 or 1 for a difference.
+    method : str
+        The method used; never ``"auto"``.
+    alpha : float
+        One less the confidence level.
+    alternative : {"two-sided", "larger", "smaller"}
+        Which limits were asked for.
+    degenerate : int
+        How many bootstrap replicates were degenerate; 0 for other methods.
+    """
+
+    lower: float
+    upper: float
+    method: str
+    alpha: float
+    alternative: str
+    degenerate: int = 0
+
+    def _pair(self) -> tuple[float, float]:
+        return self.lower, self.upper
 
 
 @dataclass(frozen=True)

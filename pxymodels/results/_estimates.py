@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pxymodels._typing import BoolArray, FloatArray
 from pxymodels.results._answers import ConfidenceInterval
 
@@ -16,6 +18,7 @@ class Estimates:
     params: FloatArray
     covariance: FloatArray
     llf: float
+    #: The reliability index; NaN for one sample alone.
     index: float
     #: The standard error of the index.
     error: float
@@ -29,6 +32,11 @@ class Estimates:
     df_inference: int | None = None
     #: Whether the caller's start led to another maximum than the default fit finds.
     from_start: bool = False
+
+    @property
+    def errors(self) -> FloatArray:
+        """The standard errors of the parameters."""
+        return np.sqrt(np.maximum(np.diag(self.covariance), 0))
 
 
 class Kept(NamedTuple):

@@ -9,7 +9,7 @@ import patsy
 from statsmodels.stats.contrast import ContrastResults
 
 from pxymodels._errors import listing
-from pxymodels._typing import FloatArray
+from pxymodels._typing import BoolArray, FloatArray
 from pxymodels.data._columns import as_number
 
 
@@ -64,17 +64,23 @@ class IrregularContrasts(ContrastResults):
     Such a row has no statistic. It has limits only if it involves that parameter alone.
     """
 
-    def __init__(self, test: ContrastResults, matrix: FloatArray, results: Any) -> None:
+    def __init__(
+        self,
+        test: ContrastResults,
+        matrix: FloatArray,
+        regular: BoolArray,
+        limits: Callable[[float], Any],
+    ) -> None:
         self.__dict__ = dict(vars(test))
-        self._matrix, self._results = matrix, results
-        self._irregular = (matrix[:, ~results._estimates.regular] != 0).any(axis=1)
+        self._matrix, self._limits = matrix, limits
+        self._irregular = (matrix[:, ~regular] != 0).any(axis=1)
         for name in ("statistic", "tvalue", "pvalue"):
             values = getattr(test, name)
             setattr(self, name, np.where(self._irregular.reshape(np.shape(values)), np.nan, values))
 
     def conf_int(self, alpha: float = 0.05) -> FloatArray:
         """The confidence limits of each row."""
-        limits, own = super().conf_int(alpha), self._results.conf_int(alpha).to_numpy()
+        limits, own = super().conf_int(alpha), self._limits(alpha).to_numpy()
         for row in np.flatnonzero(self._irregular):
             (used,) = np.nonzero(self._matrix[row])
             alone = np.sort(self._matrix[row, used[0]] * own[used[0]])

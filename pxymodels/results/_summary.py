@@ -1,181 +1,121 @@
-"""The summary of a fit: statsmodels' tables, within 80 columns, with labels kept as text."""
+"""What the summary of a fit, or of a quantity, shows."""
 
-import html
-import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
-from statsmodels.iolib.summary import Summary
-from statsmodels.iolib.table import SimpleTable
 
+from pxymodels._typing import FloatArray, Role
+from pxymodels.data._sample import ROLES
 from pxymodels.results._answers import ConfidenceInterval
-from pxymodels.results._format import escape_latex, format_number, format_probability, one_line
-
-_WIDTH = 78
-
-
-class _Editable(SimpleTable):
-    """One of our tables, as `Summary.tables` holds it. It remembers its layout."""
-
-    widths: Sequence[int]
-    aligns: str
+from pxymodels.results._estimates import Estimates
+from pxymodels.results._format import format_number, format_probability
+from pxymodels.results._protocol import Model
+from pxymodels.results._question import ModelQuestion, Question
+from pxymodels.results._tables import StressStrengthSummary, Table
 
 
-class _Table(NamedTuple):
-    """Cells of plain text. The first of each row is its stub."""
+class Shown(NamedTuple):
+    """`coefficients` has each parameter's estimate, error, statistic, p-value and two limits."""
 
-    title: str | None
-    header: Sequence[str] | None
-    rows: Sequence[Sequence[str]]
-    widths: Sequence[int]
-    aligns: str
-
-    @classmethod
-    def of(cls, table: SimpleTable) -> "_Table | None":
-        """What a table holds now, after any edits; None if it does not have our layout."""
-        if not isinstance(table, _Editable) or {len(row) for row in table} != {len(table.widths)}:
-            return None
-        rows = [[str(getattr(cell, "data", cell)) for cell in row] for row in table]
-        header = rows.pop(0)[1:] if getattr(table[0][-1], "datatype", 0) == "header" else None
-        return cls(table.title, header, rows, table.widths, table.aligns)
-
-    def simple(self, escape: Callable[[str], str] = one_line) -> "_Editable":
-        """As a statsmodels table, with `escape` applied to every cell."""
-        cells = [[escape(one_line(cell)) for cell in row] for row in self.rows]
-        table = _Editable(
-            [row[1:] for row in cells],
-            self.header and [escape(cell) for cell in self.header],
-            [row[0] for row in cells],
-            title=self.title and escape(one_line(self.title)),
-            txt_fmt={"colwidths": list(self.widths), "data_aligns": self.aligns},
-            ltx_fmt={"replacements": {}, "data_aligns": self.aligns},
-        )
-        table.widths, table.aligns = self.widths, self.aligns
-        return table
-
-    def latex(self) -> str:
-        """As LaTeX, with its title above it."""
-        body = self._replace(title=None).simple(escape_latex).as_latex_tabular()
-        title = escape_latex(one_line(self.title or ""))
-        return f"\\begin{{center}}{title}\\end{{center}}\n{body}" if title else body
-
-    def lines(self) -> list[str]:
-        """As text, without rules above and below. A long cell continues on the next lines."""
-        lines = [line.center(_WIDTH) for line in textwrap.wrap(self.title or "", _WIDTH)]
-        lines += ["=" * _WIDTH] * bool(lines)
-        if self.header:
-            lines += [*self._wrapped(["", *self.header]), "-" * _WIDTH]
-        return lines + [line for row in self.rows for line in self._wrapped(row)]
-
-    def _wrapped(self, row: Sequence[str]) -> list[str]:
-        pieces = [textwrap.wrap(one_line(c), w) for c, w in zip(row, self.widths, strict=True)]
-        pads = [str.ljust if align == "l" else str.rjust for align in "l" + self.aligns]
-        gaps = ["", *("   " if align == "l" else " " for align in self.aligns)]
-        return [
-            "".join(
-                gap + pad(cell, width)
-                for gap, pad, cell, width in zip(gaps, pads, line, self.widths, strict=True)
-            )
-            for line in zip_longest(*pieces, fillvalue="")
-        ]
+    coefficients: FloatArray
+    aic: float
+    bic: float
+    interval: ConfidenceInterval | None
+    notes: Sequence[str]
 
 
-class StressStrengthSummary(Summary):
-    """A statsmodels summary whose labels are escaped in HTML and LaTeX."""
+def subject(model: Model) -> str:
+    """What the model is about: the event whose probability is R, or its one sample."""
+    about, specification = model._sample.description, model._specification
+    role = specification.sampled[0]
+    return f"{about.response} as the {ROLES[role]}" if specification.one_sample else about.event
 
-    def __init__(self, tables: Sequence[_Table], notes: Sequence[str]) -> None:
-        super().__init__()
-        self.tables = [table.simple() for table in tables]
-        numbered = [f"[{number}] {one_line(note)}" for number, note in enumerate(notes, 1)]
-        if numbered:
-            wrapped = (textwrap.fill(note, _WIDTH, subsequent_indent="    ") for note in numbered)
-            self.add_extra_txt(["Notes:", *wrapped])
 
-    def _rendered(self, ours: Callable[[_Table], str], theirs: str) -> list[str]:
-        """Each table as it is now. One that the user added or reshaped renders itself."""
-        pairs = ((_Table.of(table), table) for table in self.tables)
-        return [getattr(table, theirs)() if own is None else ours(own) for own, table in pairs]
+def headline(model: Model, estimates: Estimates) -> str:
+    """The subject, with R if there is one."""
+    has_r = not model._specification.one_sample
+    return subject(model) + (f" = {format_probability(estimates.index)}" if has_r else "")
 
-    def as_text(self) -> str:
-        """The summary as text."""
-        tables = self._rendered(lambda own: "\n".join([*own.lines(), "=" * _WIDTH]), "as_text")
-        text = "\n".join(tables + (["", self.extra_txt] if self.extra_txt else []))
-        return "\n".join(line.rstrip() for line in text.split("\n"))
 
-    def as_html(self) -> str:
-        """The summary as HTML."""
-        tables = "\n".join(self._rendered(lambda own: own.simple(html.escape).as_html(), "as_html"))
-        notes = html.escape(self.extra_txt or "").replace("\n", "<br/>")
-        return f"{tables}<br/><br/>{notes}" if notes else tables
-
-    def as_latex(self) -> str:
-        """The summary as LaTeX, which needs the booktabs package."""
-        parts = self._rendered(_Table.latex, "as_latex_tabular")
-        notes = escape_latex(self.extra_txt or "").replace("\n    ", " ")
-        return "\n".join([*parts, "", notes.replace("\n", " \\newline\n")])
+def _ends(alpha: float, alternative: str = "two-sided") -> list[str]:
+    low, high = {"larger": (alpha, 0), "smaller": (0, alpha)}.get(alternative, (alpha / 2,) * 2)
+    return [f"[{low:g}", f"{1 - high:.12g}]"]
 
 
 def summarize(
-    results: Any,
-    interval: ConfidenceInterval | None,
-    notes: Sequence[str],
+    model: Model,
+    estimates: Estimates,
+    shown: Shown,
     labels: tuple[str | None, Sequence[str] | None, str | None],
     alpha: float,
 ) -> StressStrengthSummary:
-    """Three tables and the notes. `labels` may replace the response, the names and the title."""
+    """The tables and the notes. `labels` may replace the response, the names and the title."""
     response, names, title = labels
-    ends = [f"[{alpha / 2:g}", f"{1 - alpha / 2:.12g}]"]
+    names = model.data.xnames if names is None else names
     tables = [
-        _header(results, interval, response, title),
-        _coefficients(results, names, ends, alpha),
-        _reliability(results, interval, ends),
+        _header(model, estimates, shown, response, title),
+        _coefficients(names, shown.coefficients, "t" if estimates.use_t else "z", _ends(alpha)),
     ]
-    return StressStrengthSummary(tables, notes)
+    if not model._specification.one_sample:
+        tables.append(_estimate(ModelQuestion(model, estimates), shown.interval, _ends(alpha)))
+    return StressStrengthSummary(tables, shown.notes)
+
+
+def summarize_quantity(
+    question: Question, interval: Any, notes: list[str], alpha: float, alternative: str
+) -> StressStrengthSummary:
+    """One table, and the notes."""
+    if interval is not None:
+        target, unbounded = question.target, []
+        ends = np.clip(target.scale.reported([-np.inf, np.inf]), *target.bounds)
+        for name, limit, end, unasked in zip(
+            ("lower", "upper"), interval, ends, ("smaller", "larger"), strict=True
+        ):
+            if limit == end and alternative != unasked and not target.is_probability:
+                unbounded.append(f"The data set no {name} limit at this confidence level.")
+        notes = [f"The interval is by the method {interval.method!r}.", *unbounded, *notes]
+    return StressStrengthSummary([_estimate(question, interval, _ends(alpha, alternative))], notes)
 
 
 def _header(
-    results: Any, interval: ConfidenceInterval | None, response: str | None, title: str | None
-) -> _Table:
-    about, specification = results.model._sample.description, results.model._specification
+    model: Model, estimates: Estimates, shown: Shown, response: str | None, title: str | None
+) -> Table:
+    about, specification = model._sample.description, model._specification
 
-    def size(side: int) -> str:
-        if side == specification.known_side:
+    def size(role: Role) -> str:
+        if role is specification.unsampled:
             return "known"
-        count, censored = about.counts[side], about.censored[side]
+        count, censored = about.counts[role], about.censored[role]
         if about.sizes is not None:
-            return f"{count} of {about.sizes[side]}"
+            return f"{count} of {about.sizes[role]}"
         return f"{count} ({censored} cens.)" if censored else str(count)
 
+    roles = specification.sampled if specification.one_sample else tuple(Role)
     left = [
         ("Dep. Variable:", response or about.response),
         ("Family:", specification.family_name),
         ("Restriction:", specification.restriction),
-        ("Stress:", about.labels[0]),
-        ("Strength:", about.labels[1]),
-        ("Covariance Type:", results.cov_type),
-        ("Interval for R:", interval.method if interval else "none"),
+        *((f"{role.name.title()}:", about.labels[role]) for role in roles),
+        ("Covariance Type:", estimates.cov_type),
     ]
-    criteria = [("Log-Likelihood:", results.llf), ("AIC:", results.aic), ("BIC:", results.bic)]
+    if not specification.one_sample:
+        left.append(("Interval for R:", shown.interval.method if shown.interval else "none"))
+    criteria = [("Log-Likelihood:", estimates.llf), ("AIC:", shown.aic), ("BIC:", shown.bic)]
     right = [
-        ("No. Pairs:" if about.paired else "No. Observations:", str(results.nobs)),
-        ("No. Stress:", size(0)),
-        ("No. Strength:", size(1)),
-        ("Df Residuals:", str(results.df_resid)),
-        *((name, f"{value:#.5g}") for name, value in criteria if not np.isnan(results.aic)),
+        ("No. Pairs:" if about.paired else "No. Observations:", str(model.nobs)),
+        *((f"No. {role.name.title()}:", size(role)) for role in roles),
+        ("Df Residuals:", str(model.df_resid)),
+        *((name, f"{value:#.5g}") for name, value in criteria if not np.isnan(shown.aic)),
     ]
     rows = [(*a, *b) for a, b in zip_longest(left, right, fillvalue=("", ""))]
-    return _Table(title or "Stress-Strength Results", None, rows, (16, 23, 17, 17), "rlr")
+    return Table(title or "Stress-Strength Results", None, rows, (16, 23, 17, 17), "rlr")
 
 
-def _coefficients(
-    results: Any, names: Sequence[str] | None, ends: list[str], alpha: float
-) -> _Table:
-    names = list(results.params.index) if names is None else names
-    if len(names) != len(results.params):
-        raise ValueError(f"xname must have one name for each of {len(results.params)} parameters.")
-    columns = results.params, results.bse, results.tvalues, results.pvalues
+def _coefficients(names: Sequence[str], values: FloatArray, letter: str, ends: list[str]) -> Table:
+    if len(names) != len(values):
+        raise ValueError(f"xname must have one name for each of {len(values)} parameters.")
     rows = [
         [
             str(name),
@@ -185,28 +125,34 @@ def _coefficients(
             "" if np.isnan(p) else f"{p:.3f}",
             *(format_number(limit, 3) for limit in limits),
         ]
-        for name, coef, error, z, p, limits in zip(
-            names, *columns, results.conf_int(alpha).to_numpy(), strict=True
-        )
+        for name, (coef, error, z, p, *limits) in zip(names, values, strict=True)
     ]
-    letter = "t" if results.use_t else "z"
     header = ["coef", "std err", letter, f"P>|{letter}|", *ends]
-    return _Table(None, header, rows, (22, 9, 9, 9, 5, 9, 9), "r" * 6)
+    return Table(None, header, rows, (22, 9, 9, 9, 5, 9, 9), "r" * 6)
 
 
-def _reliability(results: Any, interval: ConfidenceInterval | None, ends: list[str]) -> _Table:
-    index, error = results.reliability_index, format_number(results.bse_R)
-    limits = interval.reliability_index if interval else ()
-    rows = [
-        ["R", format_probability(index), error, *map(format_probability, limits)],
-        [
-            "1 - R",
-            format_probability(-index),
-            error,
-            *(format_probability(-x) for x in limits[::-1]),
-        ],
-        ["beta (index)", *(format_number(x) for x in (index, results._estimates.error, *limits))],
-    ]
+def _estimate(question: Question, interval: Any, ends: list[str]) -> Table:
+    value, scale = question.value, question.target.scale
+    error = float(question.error * scale.slope(value))
+    if question.target.is_probability:
+        limits, shown = interval.reliability_index if interval else (), format_number(error)
+        rows = [
+            ["R", format_probability(value), shown, *map(format_probability, limits)],
+            [
+                "1 - R",
+                format_probability(-value),
+                shown,
+                *(format_probability(-x) for x in limits[::-1]),
+            ],
+            ["beta (index)", *(format_number(x) for x in (value, question.error, *limits))],
+        ]
+    else:
+        # Enough digits to show the standard error's first three.
+        estimate = float(scale.reported(value))
+        ratio = abs(estimate) / error if error > 0 else 1
+        digits = int(np.clip(3 + np.log10(max(ratio, 1)), 5, 10))
+        cells = [f"{x:.{digits}g}" for x in (estimate, *(interval or ()))]
+        rows = [[question.name, cells[0], f"{error:.3g}", *cells[1:]]]
     rows = [row + [""] * (5 - len(row)) for row in rows]
-    event = results.model._sample.description.event
-    return _Table(event, ["estimate", "std err", *ends], rows, (16, 16, 10, 16, 16), "r" * 4)
+    header = ["estimate", "std err", *ends]
+    return Table(question.definition, header, rows, (16, 16, 10, 16, 16), "r" * 4)

@@ -7,7 +7,7 @@ from typing import Any
 
 from scipy import stats
 
-from pxymodels.distributions._shifted import truncated_rayleigh
+from pxymodels.families._shifted_exponential import truncated_rayleigh
 from pxymodels.saving._values import Unsaveable, decode, encode
 
 # Where to look for a function that does not know its module, as a ufunc does not.

@@ -6,8 +6,8 @@ import pandas as pd
 import patsy
 
 from pxymodels._errors import warn
-from pxymodels.data._block import Block, Plan
 from pxymodels.data._covariates import Covariates
+from pxymodels.data._design_block import Block, Plan
 from pxymodels.data._expression import BOX, Expression, Input
 from pxymodels.data._factor import Factor
 from pxymodels.saving._code import decode_code, encode_code

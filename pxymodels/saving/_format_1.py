@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pxymodels.data._block import Block
 from pxymodels.data._covariates import Covariates
+from pxymodels.data._design_block import Block
 from pxymodels.data._expression import NUMBERS, Expression
 from pxymodels.data._factor import Factor
 from pxymodels.data._frame import Frame

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pxymodels._notes import Kind, Note
 from pxymodels.data._sample import Description, Sample
-from pxymodels.distributions._known import Known
+from pxymodels.families._known import Known
 from pxymodels.results._answers import ConfidenceInterval
 from pxymodels.results._estimates import Estimates, Kept
 from pxymodels.saving._code import decode_code, encode_code
@@ -30,7 +31,7 @@ def write_sample(sample: Sample) -> dict[str, Any]:
         "paired": about.paired,
         "intercept": about.intercept,
         "n_input": about.n_input,
-        "notes": about.notes,
+        "notes": tuple(note.text for note in about.notes),
         "at_zero": about.at_zero,
         "reordered": about.reordered,
         "values": encode(sample.values),
@@ -59,7 +60,7 @@ def read_sample(saved: dict[str, Any]) -> Sample:
         paired=saved["paired"],
         intercept=saved["intercept"],
         n_input=saved["n_input"],
-        notes=saved["notes"],
+        notes=tuple(Note(Kind.DATA, text) for text in saved["notes"]),
         at_zero=saved["at_zero"],
         reordered=saved["reordered"],
     )

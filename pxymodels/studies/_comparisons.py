@@ -9,11 +9,13 @@ from scipy import special
 from statsmodels.stats.multitest import multipletests, multitest_alias
 
 from pxymodels._errors import check_choice, check_fraction
+from pxymodels._notes import Kind
 from pxymodels.data._formula import callers_names
 from pxymodels.data._reader import level_pairs
-from pxymodels.distributions._families import FAMILIES
+from pxymodels.families import FAMILIES
 from pxymodels.models._base import StressStrength
 from pxymodels.models._specification import checked_families
+from pxymodels.results._results import StressStrengthResults
 
 _MOST_LEVELS = 100
 _FIT_OPTIONS = ("cov_type", "cov_kwds")
@@ -26,9 +28,9 @@ def _split(options: dict[str, Any]) -> list[dict[str, Any]]:
     return [{name: options.pop(name) for name in kind if name in options} for kind in kinds]
 
 
-def _notes(fit: Any, asking: dict[str, Any], *irrelevant: str) -> str:
-    skipped = [*irrelevant, *["R is at the means"] * ("at" in asking)]
-    return " ".join(note for note in fit.notes if not any(text in note for text in skipped))
+def _notes(fit: StressStrengthResults, asking: dict[str, Any], *irrelevant: Kind) -> str:
+    skipped = [*irrelevant, Kind.POINT] if "at" in asking else irrelevant
+    return " ".join(note.text for note in fit._notes if note.kind not in skipped)
 
 
 def compare_families(
@@ -60,7 +62,8 @@ def compare_families(
     DataFrame
         By family, lowest AIC first: ``aic``, ``delta_aic``, ``R``, ``lower``,
         ``failure_probability``, ``failure_upper``, ``method`` and ``note``. A family that cannot
-        be fitted has NaN, and its reason as the note.
+        be fitted has NaN, and its reason as the note. With ``side=`` there is no R, and only the
+        AIC is compared.
 
     Raises
     ------
@@ -83,17 +86,18 @@ def compare_families(
             fit = StressStrength.from_formula(
                 formula, data, family=family, eval_env=environment, **options
             ).fit(**fitting)
-            index = fit._index_at(asking.get("at"))
-            row.update(aic=fit.aic, R=special.ndtr(index), failure_probability=special.ndtr(-index))
-            row["values"] = fit.model.endog.size + fit.model._sample.description.at_zero
-            bound = fit.conf_int_R(alpha, alternative="larger", **asking)
-            row.update(lower=bound.lower, failure_upper=bound.failure[1], method=bound.method)
+            row.update(aic=fit.aic, values=fit.endog.size + fit._model._sample.description.at_zero)
+            if not fit._model._specification.one_sample:
+                index = fit._question(at=asking.get("at")).value
+                row.update(R=special.ndtr(index), failure_probability=special.ndtr(-index))
+                bound = fit.conf_int_R(alpha, alternative="larger", **asking)
+                row.update(lower=bound.lower, failure_upper=bound.failure[1], method=bound.method)
             row["note"] = _notes(fit, asking)
         except ValueError as error:
             errors.append(error)
             row["note"] = str(error)
         rows[label] = row
-    if not any("R" in row for row in rows.values()):
+    if not any("aic" in row for row in rows.values()):
         raise errors[0]
     most = max(row.get("values", 0) for row in rows.values())
     for row in rows.values():
@@ -165,11 +169,11 @@ def pairwise_R(
             fit = StressStrength.from_formula(
                 formula, data, stress=stress, strength=strength, eval_env=environment, **own
             ).fit(**fitting)
-            row["R"] = special.ndtr(fit._index_at(asking.get("at")))
+            row["R"] = special.ndtr(fit._question(at=asking.get("at")).value)
             interval = fit.conf_int_R(alpha / len(pairs), method=method, **asking)
             row.update(lower=interval.lower, upper=interval.upper, method=interval.method)
             row["pvalue"] = fit.test_R(0.5, method=method, **asking).pvalue
-            row["note"] = _notes(fit, asking, "of other levels")
+            row["note"] = _notes(fit, asking, Kind.OTHER_LEVELS)
         except ValueError as error:
             errors.append(error)
             row["note"] = str(error)

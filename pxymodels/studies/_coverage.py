@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from pxymodels._errors import check_choice, check_fraction, check_options
 from pxymodels._typing import FloatArray
-from pxymodels.inference._likelihood import Likelihood, make_streams
-from pxymodels.inference._pivot import SIDES, Pivot, confidence_limits, rejections
-from pxymodels.inference._resampling import check_reps
-from pxymodels.inference._wald import Wald
-from pxymodels.results._methods import check_alternative
-from pxymodels.studies._blocks import run_blocks
+from pxymodels.inference._method import Menu
+from pxymodels.inference._pivot import ENDS, Pivot, confidence_limits, rejections
+from pxymodels.inference.likelihood._wald import Wald
+from pxymodels.inference.resampling._samples import check_reps
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.results._procedure import check_alternative
+from pxymodels.studies._parallel import run_blocks
 from pxymodels.studies._truth import Scenario, make_scenario
 
 #: A method's name and its options.
@@ -35,15 +35,17 @@ def simulate_coverage(
     rng: Any = None,
     n_jobs: int | None = None,
     progress: bool = True,
+    quantity: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Simulate how often each method's interval misses the true R, in each tail.
+    """Simulate how often each method's interval misses the truth, in each tail.
 
     Parameters
     ----------
-    truth : result, pair of distributions, MarshallOlkin or multivariate_normal
-        A fitted result is simulated at its estimates, with its covariates and censoring. A pair
-        is (stress, strength), as frozen SciPy distributions; it need not be in the fitted family.
+    truth : result, Quantity, pair of distributions, MarshallOlkin or multivariate_normal
+        A fitted result, or a quantity from one, is simulated at its estimates, with its covariates
+        and censoring. A pair is (stress, strength), as frozen SciPy distributions; it need not be
+        in the fitted family. None in a pair leaves one sample alone.
     sizes : int or (int, int), optional
         The sample sizes; by default those of a fitted result. A side whose size is None is
         treated as known, and may then be a number.
@@ -63,6 +65,8 @@ def simulate_coverage(
         The number of joblib workers; -1 for all. It follows joblib's active backend.
     progress : bool
         Whether a run of over three seconds shows a bar, if tqdm is installed.
+    quantity : callable, optional
+        What to study in place of R: a function such as ``lambda res: res.quantile(0.1)``.
     **options
         The model to fit: ``family=``, ``common=``, ``cv=`` and ``ties=``. The design:
         ``censored=``, the share of each side that is right-censored, with ``censoring=`` one of
@@ -71,8 +75,9 @@ def simulate_coverage(
     Returns
     -------
     DataFrame
-        By method: the true ``R``; ``too_high``, the share of intervals wholly above it, and
-        ``too_low``, each with its Monte Carlo standard error (``too_high_se``, ``too_low_se``);
+        By method: the true ``R``, or ``truth`` for a quantity that is no probability;
+        ``too_high``, the share of intervals wholly above it, and ``too_low``, each with its Monte
+        Carlo standard error (``too_high_se``, ``too_low_se``);
         ``nominal``, what each should be; the mean ``width``; ``failures``, the samples for which
         the method had no answer, which the other columns leave out; and ``samples``.
 
@@ -86,20 +91,20 @@ def simulate_coverage(
     ['rstar', 'wald']
     """
     alpha, alternative = check_fraction("alpha", alpha), check_alternative(alternative)
-    scenario = make_scenario(truth, sizes, options)
-    choices = choose_methods(scenario.model, methods)
+    scenario = make_scenario(truth, sizes, options, quantity)
+    choices = choose_methods(scenario.menu, methods)
     work = partial(_tally, list(choices.values()), alpha, alternative, bool(widths))
     high, low, width, failures = run_blocks(work, scenario, samples, rng, n_jobs, progress).T
     with np.errstate(all="ignore"):
-        answered = samples - failures
+        answered, target = samples - failures, scenario.target
         high, low = high / answered, low / answered
         columns = {
-            "R": special.ndtr(scenario.index),
+            "R" if target.is_probability else "truth": float(target.scale.reported(scenario.value)),
             "too_high": high,
             "too_high_se": np.sqrt(high * (1 - high) / answered),
             "too_low": low,
             "too_low_se": np.sqrt(low * (1 - low) / answered),
-            "nominal": alpha / len(SIDES[alternative]),
+            "nominal": alpha / len(ENDS[alternative]),
             "width": width / answered if widths else np.nan,
             "failures": failures.astype(int),
             "samples": int(samples),
@@ -107,18 +112,18 @@ def simulate_coverage(
     return pd.DataFrame(columns, pd.Index(choices, name="method"))
 
 
-def choose_methods(model: Any, methods: Any) -> dict[str, Choice]:
+def choose_methods(menu: Menu, methods: Any) -> dict[str, Choice]:
     """The checked methods, by label."""
     if not isinstance(methods, Mapping):
         names = [methods] if isinstance(methods, str) else methods
-        methods = {model._method_name(name): {"method": name} for name in names}
+        methods = {menu.resolve(name): {"method": name} for name in names}
     if not methods or not all(isinstance(keywords, Mapping) for keywords in methods.values()):
         raise ValueError("methods must be names, or map labels to dicts such as {'method': 'bca'}.")
     choices = {}
     for label, keywords in methods.items():
         options = dict(keywords)
-        name = model._method_name(options.pop("method", "auto"))
-        method = model._methods[name]
+        name = menu.resolve(options.pop("method", "auto"))
+        method = menu.methods[name]
         known = [o for o in method.options if o != "rng"] + ["cov_type"] * method.follows_covariance
         check_options(f"In a study, the method {name!r}", options, known)
         check_choice("cov_type", options.get("cov_type", "eim"), ("nonrobust", "eim"))
@@ -126,19 +131,19 @@ def choose_methods(model: Any, methods: Any) -> dict[str, Choice]:
     return choices
 
 
-def pivots(model: Any, likelihood: Likelihood, choice: Choice, seed: int) -> Iterator[Pivot]:
+def pivots(scenario: Scenario, fit: Fit, choice: Choice, seed: int) -> Iterator[Pivot]:
     """A method's pivots for a batch, in parts if its replicates would take too much room."""
-    method, options = model._methods[choice[0]], dict(choice[1])
-    if options.pop("cov_type", None) == "eim" and not model._incomplete:
-        covariance = likelihood.covariance(likelihood.information(likelihood.mle))
-        yield Wald(likelihood.estimate, likelihood.delta_method(covariance), **options)
+    method, options, target = scenario.menu.methods[choice[0]], dict(choice[1]), scenario.target
+    if options.pop("cov_type", None) == "eim" and not scenario.incomplete:
+        covariance = fit.likelihood.covariance(fit.likelihood.information(fit.theta), fit.theta)
+        yield Wald(fit.value(target), fit.standard_error(target, covariance), **options)
     elif "rng" in method.options:
         step = max(_MOST_REPLICATES_HELD // check_reps("reps", options.get("reps", 9999)), 1)
-        for start in range(0, len(likelihood), step):
-            part = likelihood.take(slice(start, start + step))
-            yield method.build(part, rng=[seed, start + 1], **options)
+        for start in range(0, len(fit), step):
+            part = fit.take(slice(start, start + step))
+            yield method.build(part, target, rng=[seed, start + 1], **options)
     else:
-        yield method.build(likelihood, **options)
+        yield method.build(fit, target, **options)
 
 
 @np.errstate(all="ignore")
@@ -152,20 +157,25 @@ def _tally(
     count: int,
 ) -> FloatArray:
     """For each method: intervals too high, intervals too low, total width, and failures."""
-    likelihood = scenario.draw(make_streams(seed), count)
-    sides = [(1 - side) // 2 for side in SIDES[alternative]]
+    fit, target, truth = scenario.draw(seed, count), scenario.target, scenario.value
+    ends = [(1 - end) // 2 for end in ENDS[alternative]]
     totals = np.zeros((len(choices), 4))
-    for total, choice in zip(totals, choices, strict=True):
-        for pivot in pivots(scenario.model, likelihood, choice, seed):
-            if widths or np.isinf(scenario.index):
-                lower, upper = confidence_limits(pivot, alpha, alternative)
+    if not target.is_probability:
+        # A sample in which the quantity does not exist has no interval.
+        exists = np.isfinite(fit.value(target))
+        fit, totals[:, 3] = fit.take(np.flatnonzero(exists)), (~exists).sum()
+    for total, choice in zip(totals, choices if len(fit) else (), strict=False):
+        for pivot in pivots(scenario, fit, choice, seed):
+            if widths or np.isinf(truth):
+                lower, upper = limits = confidence_limits(pivot, alpha, alternative)
                 answered = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
-                total[0] += (lower > scenario.index)[answered].sum()
-                total[1] += (upper < scenario.index)[answered].sum()
-                total[2] += (special.ndtr(upper) - special.ndtr(lower))[answered].sum()
+                total[0] += (lower > truth)[answered].sum()
+                total[1] += (upper < truth)[answered].sum()
+                reported = np.clip(target.scale.reported(limits), *target.bounds)
+                total[2] += (reported[1] - reported[0])[answered].sum()
             else:
-                missed = rejections(pivot, scenario.index, alpha, alternative)
+                missed = rejections(pivot, truth, alpha, alternative)
                 answered = ~np.isnan(missed).any(axis=0)
-                total[sides] += missed[:, answered].sum(axis=1)
+                total[ends] += missed[:, answered].sum(axis=1)
             total[3] += (~answered).sum()
     return totals

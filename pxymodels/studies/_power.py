@@ -10,16 +10,16 @@ from scipy import optimize, special, stats
 
 from pxymodels._errors import check_count, check_fraction, is_number
 from pxymodels._typing import FloatArray
-from pxymodels.distributions._families import FAMILIES
-from pxymodels.distributions._interference import interference
-from pxymodels.inference._likelihood import make_streams
+from pxymodels.families import FAMILIES
 from pxymodels.inference._pivot import rejections
 from pxymodels.models._specification import checked_families
+from pxymodels.numerics._streams import make_streams
 from pxymodels.results._results import StressStrengthResults
-from pxymodels.studies._blocks import run_blocks
 from pxymodels.studies._coverage import Choice, choose_methods, pivots
+from pxymodels.studies._parallel import run_blocks
 from pxymodels.studies._sample_size import split_units
 from pxymodels.studies._truth import Scenario, make_scenario
+from pxymodels.targets._interference import interference
 
 _PILOT_SAMPLES = 400
 _FEWEST = 4
@@ -72,7 +72,7 @@ def power(
     index = special.ndtri(check_fraction("requirement", requirement))
     scenario = _scenario(truth, sizes, options)
     keywords = {"method": method} if isinstance(method, str) else method
-    choice = choose_methods(scenario.model, {"": keywords})[""]
+    choice = choose_methods(scenario.menu, {"": keywords})[""]
     work = partial(_successes, choice, index, check_fraction("alpha", alpha))
     return float(run_blocks(work, scenario, samples, rng, n_jobs, progress=True) / samples)
 
@@ -130,7 +130,8 @@ def demonstration_size(
     if not is_number(stress_share) or not 0 <= stress_share <= 1:
         raise ValueError(f"stress_share must be from 0 to 1, not {stress_share!r}.")
     if isinstance(truth, StressStrengthResults):
-        stress_share = {0: 0, 1: 1}.get(truth.model._specification.known_side, stress_share)
+        unsampled = truth._model._specification.unsampled
+        stress_share = stress_share if unsampled is None else int(unsampled)
     elif isinstance(truth, (tuple, list)):
         stress_share = next((s for s, side in enumerate(truth) if is_number(side)), stress_share)
     least_share = min(stress_share, 1 - stress_share) or 1
@@ -148,9 +149,9 @@ def demonstration_size(
         return _power(truth, design(smaller), samples=count, rng=seed, **shared, **options)
 
     scenario = _scenario(truth, design(10), options)
-    if scenario.index <= special.ndtri(requirement) + 1e-9:
+    if scenario.value <= special.ndtri(requirement) + 1e-9:
         raise ValueError(
-            f"The true R, {special.ndtr(scenario.index):.10g}, does not exceed the requirement, "
+            f"The true R, {special.ndtr(scenario.value):.10g}, does not exceed the requirement, "
             f"{requirement:.10g}, so no number of units can show that it does."
         )
     pilot = min(_PILOT_SAMPLES, check_count("samples", samples, 1, 10**8))
@@ -185,8 +186,7 @@ def _first_true(enough: Callable[[int], bool], start: int, step: int, largest: i
 def _successes(
     choice: Choice, index: float, alpha: float, scenario: Scenario, seed: int, count: int
 ) -> FloatArray:
-    likelihood = scenario.draw(make_streams(seed), count)
-    parts = pivots(scenario.model, likelihood, choice, seed)
+    parts = pivots(scenario, scenario.draw(seed, count), choice, seed)
     return np.array(sum(np.nansum(rejections(pivot, index, alpha, "larger")) for pivot in parts))
 
 
@@ -212,17 +212,24 @@ def _equal_spreads(
         "shifted_exponential": "exponential",
     }
     family = FAMILIES.get(stand_ins.get(name, name)) if isinstance(name, str) else None
-    if family is None or name == "gamma" or common == "cv" or options.get("cv"):
+    if (
+        family is None
+        or name == "gamma"
+        or len(family.shapes) > 1
+        or common == "cv"
+        or options.get("cv")
+    ):
         raise ValueError(
             f"For family={name!r} with common={common!r}, R alone does not fix the power. Give the "
             "truth as two frozen SciPy distributions, a MarshallOlkin or a fitted result."
         )
-    base = family.freeze(0.0, family.fixed_tau)
+    tau = family.shapes[0].fixed or 0.0
+    base = family.freeze(0.0, tau)
     if any(known):
         return (base.isf(reliability), base) if known[0] else (base, base.ppf(reliability))
 
     def excess(shift: float) -> float:
-        strength = family.freeze(shift, family.fixed_tau)
+        strength = family.freeze(shift, tau)
         return interference(base, strength).reliability_index - special.ndtri(reliability)
 
-    return base, family.freeze(optimize.brentq(excess, -60, 60), family.fixed_tau)
+    return base, family.freeze(optimize.brentq(excess, -60, 60), tau)

@@ -1,5 +1,6 @@
 """What a simulation draws from, and the model that it fits to the draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,15 +8,26 @@ import numpy as np
 from scipy import special, stats
 
 from pxymodels._errors import check_choice, check_count, check_options, is_number, warn
-from pxymodels._typing import FloatArray
+from pxymodels._typing import FloatArray, Role
 from pxymodels.data._sample import ROLES, Observations
-from pxymodels.distributions._interference import interference
-from pxymodels.inference._likelihood import Data, Likelihood, Streams, make_streams
+from pxymodels.families._joint import Independent, Joint, NormalPair, ShockPair
+from pxymodels.families._known import Known
+from pxymodels.inference._method import Menu
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.likelihoods._likelihood import Data
 from pxymodels.likelihoods._marshall_olkin import draw_pairs
 from pxymodels.models._base import StressStrength
 from pxymodels.numerics._probability import score_of_log_odds
+from pxymodels.numerics._streams import Streams, make_streams
+from pxymodels.results._difference import DifferenceQuestion
 from pxymodels.results._estimates import SANDWICHES
+from pxymodels.results._protocol import Model
+from pxymodels.results._quantity import Quantity
+from pxymodels.results._question import Question
 from pxymodels.results._results import StressStrengthResults
+from pxymodels.targets._interference import interference
+from pxymodels.targets._reliability import R
+from pxymodels.targets._target import Target
 
 MODEL_OPTIONS = ("family", "common", "cv", "ties")
 _DESIGN_OPTIONS = ("censored", "censoring", "at")
@@ -48,45 +60,90 @@ class MarshallOlkin:
 
 @dataclass(frozen=True)
 class Scenario:
-    """A model, a way to draw data for it, and the true index.
+    """A model's likelihood and methods, a way to draw data for it, and the target's true value.
 
-    With `truth` None, the draws come from the model's own fit and design.
+    With `truth` None, the draws come from `fit` itself, with its design. `value` is on the
+    target's working scale.
     """
 
-    model: Any
-    index: float
+    fit: Fit
+    menu: Menu
+    target: Target
+    value: float
     truth: Any = None
     sizes: tuple[Any, Any] = (None, None)
     censoring: tuple[str, float] | None = None
-    point: FloatArray | None = None
+
+    @property
+    def incomplete(self) -> bool:
+        """Whether its samples are censored, or lack order statistics."""
+        return any(
+            d.observed is not None or d.skipped is not None for d in self.fit.likelihood.data
+        )
 
     @np.errstate(all="ignore")
-    def draw(self, streams: Streams, count: int) -> Likelihood:
-        """The likelihood of `count` new samples."""
-        model = self.model
-        likelihood = model._likelihood if self.point is None else model._likelihood_at(self.point)
+    def draw(self, seed: int, count: int) -> Fit:
+        """The fit of `count` new samples."""
+        likelihood = self.fit.likelihood
+        streams = make_streams(seed, likelihood.streams)
         if self.truth is None:
-            return likelihood.with_data(likelihood.simulate(likelihood.mle[0], streams, count))
-        data = _draw(self.truth, self.sizes, self.censoring, streams, count)
-        return likelihood.with_data(likelihood.encode(data))
+            data = likelihood.simulate(self.fit.theta[0], streams, count)
+        else:
+            data = likelihood.encode(_draw(self.truth, self.sizes, self.censoring, streams, count))
+        return Fit.of(likelihood.with_data(data))
 
 
-def make_scenario(truth: Any, sizes: Any, options: dict[str, Any]) -> Scenario:
+def _asked(results: StressStrengthResults, quantity: Callable[[Any], Quantity]) -> Question:
+    answer = quantity(results) if callable(quantity) else None
+    if (
+        not isinstance(answer, Quantity)
+        or getattr(answer._question, "model", 0) is not results.model
+    ):
+        raise ValueError(
+            "quantity= must ask a result for a Quantity, as lambda res: res.quantile(0.1) does. "
+            "To study a difference, pass it as the truth."
+        )
+    return answer._question
+
+
+def _at_its_own_design(question: Question) -> Scenario:
+    if isinstance(question, DifferenceQuestion) and question.paired:
+        raise ValueError(
+            "Two fits do not say how their measurements of one unit depend on each other, so a "
+            "paired difference cannot be simulated. Study it with paired=False."
+        )
+    fit, target = question.fit, question.target
+    return Scenario(fit, question.menu, target, float(fit.value(target)[0]))
+
+
+def make_scenario(
+    truth: Any, sizes: Any, options: dict[str, Any], quantity: Any = None
+) -> Scenario:
     """Check the arguments that the simulations share."""
     check_options("The study", options, (*MODEL_OPTIONS, *_DESIGN_OPTIONS))
     sizes = sizes.tolist() if isinstance(sizes, np.ndarray) else sizes
-    if isinstance(truth, StressStrengthResults):
-        if truth.cov_type in SANDWICHES:
+    if isinstance(truth, (StressStrengthResults, Quantity)):
+        cov_type = (truth._question if isinstance(truth, Quantity) else truth).cov_type
+        if cov_type in SANDWICHES:
             warn(
                 f"The study draws independent values from the model, and ignores "
-                f"cov_type={truth.cov_type!r}. It says nothing about this fit's own interval."
+                f"cov_type={cov_type!r}. It says nothing about this fit's own interval."
             )
+    if isinstance(truth, Quantity):
+        if sizes is not None or options or quantity is not None:
+            raise ValueError(
+                "A Quantity is simulated at its own design. For another, pass the result as the "
+                "truth, with quantity=."
+            )
+        return _at_its_own_design(truth._question)
+    if isinstance(truth, StressStrengthResults):
+        if quantity is not None and "at" in options:
+            raise ValueError("With quantity=, give at= inside it: res.quantile(0.1, at=...).")
         if sizes is None and set(options) <= {"at"}:
-            point = truth._point(options.get("at"))
-            likelihood = (
-                truth.model._likelihood if point is None else truth.model._likelihood_at(point)
+            question = (
+                _asked(truth, quantity) if quantity else truth._question(at=options.get("at"))
             )
-            return Scenario(truth.model, float(likelihood.estimate[0]), point=point)
+            return _at_its_own_design(question)
         truth, sizes, options = _restated(truth, sizes, options)
     if "at" in options:
         raise ValueError(
@@ -103,18 +160,48 @@ def make_scenario(truth: Any, sizes: Any, options: dict[str, Any]) -> Scenario:
     if paired:
         own = "marshall_olkin" if isinstance(truth, MarshallOlkin) else "bivariate_normal"
         model_options.setdefault("family", own)
-    for side, size in enumerate(sizes):
-        if size is None:
-            model_options[f"known_{ROLES[side]}"] = truth[side]
-    index = _true_index(truth, options.get("ties", "half"))
+    for role, size in zip(Role, sizes, strict=True):
+        if size is None and truth[role] is None:
+            model_options["side"] = ROLES[role.other]
+        elif size is None:
+            model_options[f"known_{ROLES[role]}"] = truth[role]
+    if quantity is None and "side" in model_options:
+        raise ValueError("One side alone has no R. Give quantity=lambda res: res.quantile(0.1).")
+    value = _true_index(truth, options.get("ties", "half")) if quantity is None else np.nan
     censoring = _checked_censoring(options, paired)
-    model = _template(truth, sizes, censoring, model_options)
-    return Scenario(model, index, truth, sizes, censoring)
+    model, target = _template(truth, sizes, censoring, model_options, quantity)
+    if quantity is not None:
+        value = _true_value(truth, target, options.get("ties", "half"))
+    return Scenario(
+        model._fit_at(None), model._menu(target), target, value, truth, sizes, censoring
+    )
 
 
-def _restated(results: Any, sizes: Any, options: dict[str, Any]) -> tuple[Any, Any, dict[str, Any]]:
+@np.errstate(all="ignore")
+def _true_value(truth: Any, target: Target, ties: str) -> float:
+    if target == R:
+        return _true_index(truth, ties)
+    joint: Joint
+    if isinstance(truth, MarshallOlkin):
+        joint = ShockPair(np.array([[truth.lambda1, truth.lambda2, truth.lambda3]], float))
+    elif isinstance(truth, _MULTIVARIATE_NORMAL):
+        sd = np.sqrt(np.diag(truth.cov))
+        correlation = np.arctanh(truth.cov[0, 1] / sd.prod())
+        joint = NormalPair(0.0, np.array([[*truth.mean, *np.log(sd), correlation]]))
+    else:
+        stress, strength = (law if law is None else Known.of(law, "The truth") for law in truth)
+        joint = Independent(stress, strength)
+    value = float((target.near(joint) if target.is_probability else target).value(joint)[0])
+    if not np.isfinite(value):
+        raise ValueError("The truth has no finite value of this quantity on the model's scale.")
+    return value
+
+
+def _restated(
+    results: StressStrengthResults, sizes: Any, options: dict[str, Any]
+) -> tuple[Any, Any, dict[str, Any]]:
     """A fit as a stated truth, for other sizes or another model."""
-    model, params = results.model, results.params.to_numpy()
+    model, params = results._model, results.params.to_numpy()
     specification, about = model._specification, model._sample.description
     if model._sample.covariates is not None or model._incomplete:
         raise ValueError(
@@ -123,18 +210,20 @@ def _restated(results: Any, sizes: Any, options: dict[str, Any]) -> tuple[Any, A
         )
     if sizes is None:
         sizes = about.counts
-    if specification.known_side is not None:
+    if specification.unsampled is not None:
         sizes = [
-            None if s == specification.known_side else n
+            None if s == specification.unsampled else n
             for s, n in enumerate(np.broadcast_to(sizes, 2))
         ]
-    own = {"family": specification.families if specification.mixed else specification.families[0]}
+    own: dict[str, Any] = {
+        "family": specification.families if specification.mixed else specification.families[0]
+    }
     own.update(common=specification.common, cv=specification.cv)
     if not model._parametric:
         own["ties"] = specification.ties
     truth: Any = list(results.distributions)
     if specification.known is not None and specification.known.constant:
-        truth[specification.known_side] = specification.known.loc
+        truth[specification.sampled[0].other] = specification.known.loc
     if specification.families[0] == "marshall_olkin":
         truth = MarshallOlkin(*params)
     elif about.paired:
@@ -146,15 +235,21 @@ def _restated(results: Any, sizes: Any, options: dict[str, Any]) -> tuple[Any, A
 
 def _checked_sizes(sizes: Any, truth: Any, paired: bool) -> tuple[Any, Any]:
     if is_number(sizes):
-        sizes = (sizes, sizes) if paired else [None if is_number(side) else sizes for side in truth]
+        sizes = (
+            (sizes, sizes)
+            if paired
+            else [None if side is None or is_number(side) else sizes for side in truth]
+        )
     if not isinstance(sizes, (tuple, list)) or len(sizes) != 2 or all(n is None for n in sizes):
         raise ValueError(f"sizes must be a number, or (n_stress, n_strength), not {sizes!r}.")
     if paired and (None in sizes or sizes[0] != sizes[1]):
         raise ValueError("A paired truth takes one size, the number of pairs.")
     if not paired and any(
-        is_number(s) and n is not None for s, n in zip(truth, sizes, strict=True)
+        (s is None or is_number(s)) and n is not None for s, n in zip(truth, sizes, strict=True)
     ):
-        raise ValueError("A side that is a number is known, so its size must be None.")
+        raise ValueError(
+            "A side that is a number is known, and None is absent, so its size must be None."
+        )
     first, second = (
         None if n is None else check_count("A sample size", n, 2, 10**7) for n in sizes
     )
@@ -260,8 +355,10 @@ def _draw(truth: Any, sizes: Any, censoring: Any, streams: Streams, count: int) 
     return tuple(sides)
 
 
-def _template(truth: Any, sizes: Any, censoring: Any, options: dict[str, Any]) -> StressStrength:
-    """A model of one draw, whose likelihood then takes whole batches of them."""
+def _template(
+    truth: Any, sizes: Any, censoring: Any, options: dict[str, Any], quantity: Any
+) -> tuple[Model, Target]:
+    """A model of one draw, whose likelihood then takes whole batches of them, and its target."""
     streams, error = make_streams(0), None
     for _ in range(100):
         sides = list(_draw(truth, sizes, censoring, streams, 1))
@@ -272,9 +369,11 @@ def _template(truth: Any, sizes: Any, censoring: Any, options: dict[str, Any]) -
         try:
             x, y = (d and d.values[0] for d in drawn)
             model = StressStrength.from_samples(x, y, **options, **status)
+            target = R if quantity is None else _asked(model.fit(), quantity).target
         except ValueError as refusal:
             error = refusal
             continue
-        if model._incomplete or censoring is None:
-            return model
+        censored = model._sample.description.censored
+        if censoring is None or any(censored[role] for role in target.directions):
+            return model, target
     raise ValueError(f"No sample from this truth suits the model. {error or 'None was censored.'}")

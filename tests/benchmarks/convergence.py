@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import pxymodels as pxy
-from pxymodels.distributions._families import FAMILIES
+from pxymodels.families import FAMILIES
 from tests.benchmarks.report import machine, markdown
 
 
@@ -22,7 +22,7 @@ def random_side(family, rng, location):
     tau = (
         np.log(shape) / (-2 if family.name == "gamma" else -1)
         if family.spread
-        else family.fixed_tau
+        else family.shapes[0].fixed
     )
     law = family.freeze(location + rng.normal() * np.exp(tau), tau)
     share = rng.choice([0, 0.3, 0.6, 0.9])

@@ -9,10 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pxymodels as pxy
-from pxymodels.distributions._families import FAMILIES
+from pxymodels.families import FAMILIES
 from tests.catalogue import MODELS, build, fitted, frame_for, models
 
-POSITIVE = {n for n, f in FAMILIES.items() if f.logged} | {
+POSITIVE = {n for n, f in FAMILIES.items() if f.transform.positive} | {
     "pareto",
     "truncated_rayleigh",
     "marshall_olkin",

@@ -4,9 +4,11 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import pxymodels as pxy
-from pxymodels.inference import _resampling
-from pxymodels.inference._bootstrap import _acceleration
+from pxymodels.inference.resampling import _samples
+from pxymodels.inference.resampling._bootstrap import _acceleration
 from pxymodels.likelihoods._censoring import censor_alike
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.targets._reliability import R
 from tests.catalogue import build, fitted, frame_for, sides
 
 from_samples = pxy.StressStrength.from_samples
@@ -44,14 +46,13 @@ def test_parametric_intervals_match_their_closed_forms_for_exponential_samples()
 
 @pytest.mark.parametrize("name", ["normal", "normal-cv", "shifted-location", "shifted"])
 def test_drawn_summaries_have_the_law_of_whole_samples(name):
-    likelihood = fitted(name).model._likelihood
-    streams = [np.random.default_rng(seed) for seed in range(4)]
-    whole = likelihood.with_data(likelihood.simulate(likelihood.mle[0], streams, 20_000))
-    summaries = likelihood.replicates(streams, 20_000)
-    for statistic in ("estimate", "standard_error"):
-        assert (
-            stats.ks_2samp(getattr(whole, statistic), getattr(summaries, statistic)).pvalue > 0.001
-        )
+    fit, streams = fitted(name).model._fit, [np.random.default_rng(seed) for seed in range(4)]
+    whole, summaries = (
+        Fit.of(fit.likelihood.with_data(simulate(fit.theta[0], streams, 20_000)))
+        for simulate in (fit.likelihood.simulate, fit.likelihood.simulate_summaries)
+    )
+    for statistic in (Fit.value, Fit.standard_error):
+        assert stats.ks_2samp(statistic(whole, R), statistic(summaries, R)).pvalue > 0.001
 
 
 @pytest.mark.parametrize("name", ["normal", "nonparametric", "weibull-censored", "marshall-olkin"])
@@ -66,15 +67,15 @@ def test_the_acceleration_is_that_of_refitting_without_each_unit(name):
         ]
     influence = np.concatenate([(1 - 1 / len(part)) * (np.mean(part) - part) for part in parts])
     expected = (influence**3).sum() / (6 * (influence**2).sum() ** 1.5)
-    assert_allclose(_acceleration(fitted(name).model._likelihood), expected, rtol=1e-6)
+    assert_allclose(_acceleration(fitted(name).model._fit, R), expected, rtol=1e-6)
 
 
 def test_a_large_sample_is_jackknifed_by_groups_with_little_loss(monkeypatch):
     rng = np.random.default_rng(0)
     model = from_samples(rng.exponential(1, 900), rng.exponential(3, 2700), family="exponential")
-    whole = _acceleration(model._likelihood)
-    monkeypatch.setattr(_resampling, "_MOST_DELETIONS", 450)
-    assert_allclose(_acceleration(model._likelihood), whole, atol=2e-3)
+    whole = _acceleration(model._fit, R)
+    monkeypatch.setattr(_samples, "_MOST_DELETIONS", 450)
+    assert_allclose(_acceleration(model._fit, R), whole, atol=2e-3)
 
 
 def test_degenerate_replicates_are_counted_and_reported():

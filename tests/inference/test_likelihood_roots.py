@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import pxymodels as pxy
-from pxymodels.inference._rstar import ModifiedRoot
+from pxymodels.inference.likelihood._rstar import ModifiedRoot
 from pxymodels.numerics import _newton
+from pxymodels.targets._reliability import R
 from tests.catalogue import build, fitted, models
 
 from_samples = pxy.StressStrength.from_samples
@@ -87,11 +88,11 @@ def test_rstar_is_smooth_through_the_estimate():
 
 def test_rstar_stays_monotone_where_the_constrained_maximum_splits():
     values = special.ndtri((np.arange(10) + 0.5) / 10)
-    likelihood = from_samples(values, 6 + values).fit().model._likelihood
+    fit = from_samples(values, 6 + values)._fit
     indices = np.linspace(1.5, 4, 500)
     first = np.zeros(len(indices), int)
     with np.errstate(all="ignore"):
-        assert (np.diff(ModifiedRoot(likelihood).deviate(indices, first + 1, first)) < 0).all()
+        assert (np.diff(ModifiedRoot(fit, R).deviate(indices, first + 1, first)) < 0).all()
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,9 @@ from scipy import special, stats
 from statsmodels.base.model import GenericLikelihoodModel
 
 import pxymodels as pxy
-from pxymodels.inference._likelihood import make_streams
-from pxymodels.models._specification import CLASSES
+from pxymodels.models._specification import CLASSES, model_class
+from pxymodels.numerics._streams import make_streams
+from pxymodels.targets._reliability import R
 from tests.catalogue import MODELS, build, fitted, frame_for, models, seeded
 
 
@@ -41,7 +42,7 @@ def limits(results, **keywords):
 def test_every_family_and_class_has_a_row():
     listed = [build(name)._specification for name in MODELS]
     assert {name for name, _ in CLASSES} == {name for s in listed for name in s.families}
-    assert set(CLASSES.values()) == {s.model_class for s in listed}
+    assert set(CLASSES.values()) == {model_class(s) for s in listed}
 
 
 @models()
@@ -60,14 +61,16 @@ def test_derivatives_match_numerical_ones(name):
 
 @models()
 def test_index_derivatives_match_numerical_ones(name):
-    likelihood = fitted(name).model._likelihood
-    scale = np.sqrt(
-        np.diag(likelihood.covariance(likelihood.observed_information(likelihood.mle))[0])
-    )
-    point = likelihood.mle[0] + scale * np.linspace(-0.3, 0.4, len(scale))
-    jet = likelihood.index_jet(point[None])
-    slope = differences(lambda x: likelihood.index(x[None])[0], point, 1e-4 * scale)
-    bend = differences(lambda x: likelihood.index_jet(x[None]).gradient[0], point, 1e-4 * scale)
+    fit = fitted(name).model._fit
+    likelihood, scale = fit.likelihood, np.sqrt(np.diag(fit.covariance[0]))
+
+    def index_jet(theta):
+        return likelihood.pull_back(R.jet(likelihood.joint(theta[None])), theta[None])
+
+    point = fit.theta[0] + scale * np.linspace(-0.3, 0.4, len(scale))
+    jet = index_jet(point)
+    slope = differences(lambda x: likelihood.value(R, x[None])[0], point, 1e-4 * scale)
+    bend = differences(lambda x: index_jet(x).gradient[0], point, 1e-4 * scale)
     assert_allclose(jet.gradient[0] * scale, slope * scale, atol=1e-6)
     assert_allclose((jet.hessian[0] - bend) * np.outer(scale, scale), 0, atol=1e-6)
 
@@ -97,10 +100,10 @@ def test_statsmodels_optimisers_reach_it(name):
 def test_information_is_the_variance_of_the_score(name):
     results, samples = fitted(name), 20_000
     model, likelihood = results.model, results.model._likelihood
-    batch = likelihood.with_data(likelihood.simulate(likelihood.mle[0], make_streams(1), samples))
-    working = batch.derivatives(np.repeat(likelihood.mle, samples, axis=0)).gradient
+    batch = likelihood.with_data(likelihood.simulate(model._fit.theta[0], make_streams(1), samples))
+    working = batch.derivatives(np.repeat(model._fit.theta, samples, axis=0)).gradient
     regular = results.pvalues.notna().to_numpy()
-    scores = model._chart.gradient(working, results.params.to_numpy())[:, regular]
+    scores = model._parameter_map.gradient(working, results.params.to_numpy())[:, regular]
     products = scores[:, :, None] * scores[:, None, :]
     error = products.mean(axis=0) - model.information(results.params)[np.ix_(regular, regular)]
     assert (np.abs(error) < 4.5 * products.std(axis=0) / np.sqrt(samples)).all()
@@ -144,7 +147,7 @@ def test_swapping_the_roles_gives_the_complement(name):
         assert_allclose(limits(swapped), -limits(results)[::-1], atol=slack)
 
 
-def _moved(name, factor, offset):
+def moved(name, factor, offset):
     frame, changes = frame_for(name), {}
     for key in {"known_stress", "known_strength"} & set(MODELS[name].options):
         known = MODELS[name].options[key]
@@ -159,11 +162,11 @@ def _moved(name, factor, offset):
 def test_units_and_offsets_do_not_matter(name):
     results = fitted(name)
     for factor, offset in [(1e-12, 0), (1e12, 0)] + [(1, 1e9)] * MODELS[name].shifts:
-        moved, slack = _moved(name, factor, offset), 1e-5 if offset else 1e-6
-        assert_allclose([moved.R, moved.bse_R], [results.R, results.bse_R], rtol=slack)
+        other, slack = moved(name, factor, offset), 1e-5 if offset else 1e-6
+        assert_allclose([other.R, other.bse_R], [results.R, results.bse_R], rtol=slack)
         for method in {results.methods[0], "percentile"}:
             keywords = seeded(method)
-            assert_allclose(limits(moved, **keywords), limits(results, **keywords), atol=slack)
+            assert_allclose(limits(other, **keywords), limits(results, **keywords), atol=slack)
 
 
 @models()

@@ -7,8 +7,8 @@ from scipy import integrate, optimize, special, stats
 from statsmodels.stats.nonparametric import rank_compare_2indep
 
 import pxymodels as pxy
-from pxymodels.inference._binomial import tail_bound
-from pxymodels.inference._birnbaum_mccarty import solve_margin
+from pxymodels.inference.ranks._birnbaum_mccarty import solve_margin
+from pxymodels.inference.ranks._guaranteed import tail_bound
 from tests.benchmarks.methods import HOSTILE
 
 RNG = np.random.default_rng(0)
@@ -38,7 +38,7 @@ def test_the_estimate_and_delongs_variance_against_all_pairs(ties, weight):
 def test_resamples_by_counting_equal_resamples_by_sorting(ties):
     likelihood = fit(X, Y, ties=ties).model._likelihood
     counted = likelihood.select([RNG.integers(len(v), size=(30, len(v))) for v in (X, Y)])
-    assert_allclose(counted.mle, likelihood.with_data(counted.data).mle)
+    assert_allclose(counted.maxima(), likelihood.with_data(counted.data).maxima())
 
 
 def test_brunner_munzel_against_statsmodels():

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import pxymodels as pxy
-from pxymodels.inference._normal import NoncentralT
+from pxymodels.inference.exact._normal import NoncentralT
 from tests.catalogue import build, fitted, sides
 
 from_samples = pxy.StressStrength.from_samples

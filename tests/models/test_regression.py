@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import pxymodels as pxy
-from pxymodels.distributions._families import FAMILIES
+from pxymodels.families import FAMILIES
 from tests.benchmarks.convergence import outcome
 from tests.catalogue import build, fitted, frame_for
 

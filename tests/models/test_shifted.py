@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import pxymodels as pxy
-from pxymodels.inference._exponential import equal_scales_test, equal_thresholds_pvalue
-from pxymodels.inference._likelihood import make_streams
+from pxymodels.inference.exact._exponential import equal_scales_test, equal_thresholds_pvalue
+from pxymodels.numerics._streams import make_streams
 from tests.catalogue import build, fitted, frame_for
 
 SHIFTED = {"family": "shifted_exponential"}
@@ -140,7 +140,9 @@ def test_the_restriction_tests_have_uniform_pvalues(common, first):
         equal_thresholds_pvalue if common == "location" else lambda x, y: equal_scales_test(x, y)[1]
     )
     assert_allclose(results.test_common().pvalue, test(*likelihood.spacings()))
-    batch = likelihood.with_data(likelihood.simulate(likelihood.mle[0], make_streams(0), 600))
+    batch = likelihood.with_data(
+        likelihood.simulate(results.model._fit.theta[0], make_streams(0), 600)
+    )
     pvalues = np.array([test(*batch.take(np.array([row])).spacings()) for row in range(600)])
     if (common, first) == ("location", 3):
         # A generalised p-value, which need not be uniform.

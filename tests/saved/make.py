@@ -28,6 +28,19 @@ def digest(results):
     }
 
 
+def one_sample_fits():
+    return {
+        "weibull": build("weibull-covariate", formula="life ~ temp", side="strength").fit(),
+        "pareto": build("pareto", formula="life ~ 1", side="stress", common=None).fit(),
+    }
+
+
+def quantile_digest(results):
+    """The same for a fit that has no R."""
+    quantile = results.quantile(0.1)
+    return [*results.params, results.llf, quantile.estimate, quantile.bse, *quantile.conf_int()]
+
+
 def save_new(folder, fits, digest):
     folder.mkdir(exist_ok=True)
     index = folder / "expected.json"
@@ -47,6 +60,7 @@ def main():
     fits["without-data"] = build("weibull-covariate", formula="life ~ group * bs(temp, 3)").fit()
     fits["without-data"].remove_data()
     save_new(Path(__file__).parent / f"format-{FORMAT}", fits, digest)
+    save_new(Path(__file__).parent / f"one-sample-{FORMAT}", one_sample_fits(), quantile_digest)
     save_new(Path(__file__).parent / f"formulas-{FORMAT}", formulas.fits(), formulas.digest)
 
 

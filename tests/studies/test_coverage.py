@@ -8,10 +8,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pxymodels as pxy
-from pxymodels.studies import _blocks
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.numerics._streams import make_streams
+from pxymodels.studies import _parallel
+from pxymodels.targets._reliability import R
 from tests.benchmarks.calibration import measure
 from tests.benchmarks.designs import Cell, common_cv, pair
-from tests.catalogue import fitted, models
+from tests.catalogue import QUESTIONS, fitted, models
 
 NORMALS = stats.norm(0, 1), stats.norm(3, 2)
 CAUTIOUS = {"high": (0, 0.045), "low": (0, 0.045)}
@@ -92,10 +95,14 @@ def test_baklizis_intervals_against_an_independent_study():
 def test_a_batch_gives_what_each_sample_gives_alone(name):
     model = fitted(name).model
     likelihood = model._likelihood
-    batch = likelihood.with_data(likelihood.simulate(likelihood.mle[0], _blocks.make_streams(0), 3))
+    batch = likelihood.with_data(likelihood.simulate(model._fit.theta[0], make_streams(0), 3))
     alone = [batch.with_data(batch.take(np.array([row])).data) for row in range(3)]
     index, side = np.full(3, 0.4), np.ones(3, int)
-    build = model._methods[fitted(name).methods[0]].build
+    method = model._menu(R).methods[fitted(name).methods[0]]
+
+    def build(likelihood):
+        return method.build(Fit.of(likelihood), R)
+
     with np.errstate(all="ignore"):
         together = build(batch).deviate(index, side, np.arange(3))
         apart = [build(sample).deviate(index[:1], side[:1], side[:1] * 0)[0] for sample in alone]
@@ -143,7 +150,7 @@ def test_a_seed_gives_the_same_table_on_any_backend():
 def test_a_long_run_shows_a_progress_bar(monkeypatch, capsys):
     pxy.simulate_coverage(NORMALS, 5, "wald", samples=10)
     assert capsys.readouterr().err == ""
-    monkeypatch.setattr(_blocks, "_SECONDS_BEFORE_BAR", 0)
+    monkeypatch.setattr(_parallel, "_SECONDS_BEFORE_BAR", 0)
     pxy.simulate_coverage(NORMALS, 5, "wald", samples=10)
     assert "block" in capsys.readouterr().err
 
@@ -223,3 +230,43 @@ def test_a_shifted_discrete_truth_is_drawn_with_its_shift(stress, strength, tied
     difference = stats.skellam(3, 3)
     assert_allclose(table.R, difference.sf(0) + tied * difference.pmf(0))
     assert table.too_low.item() < 0.08 and table.too_high.item() < 0.08
+
+
+def b_basis(results):
+    return results.quantile(0.1)
+
+
+def test_an_exact_tolerance_limit_misses_as_often_as_it_should():
+    law = stats.norm(50, 4)
+    row = pxy.simulate_coverage((None, law), 8, quantity=b_basis, samples=20_000, rng=1).iloc[0]
+    assert row.name == "exact" and row.truth == pytest.approx(law.ppf(0.1))
+    assert abs(row.too_high - 0.025) < 4 * row.too_high_se > abs(row.too_low - 0.025)
+    factors = stats.nct.ppf([0.025, 0.975], 7, stats.norm.ppf(0.9) * np.sqrt(8)) / np.sqrt(8)
+    mean_sd = 4 * stats.chi.mean(7) / np.sqrt(7)
+    assert row.width == pytest.approx(np.diff(factors)[0] * mean_sd, rel=0.01)
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+def test_any_quantity_is_its_own_truth_with_or_without_widths(question):
+    quantity = QUESTIONS[question](fitted("lognormal"))
+    full, quick = (
+        pxy.simulate_coverage(quantity, samples=150, alpha=0.3, widths=widths, rng=2).iloc[0]
+        for widths in (True, False)
+    )
+    assert full.iloc[0] == pytest.approx(quantity.estimate) and full.failures == 0
+    assert (full.too_high, full.too_low) == (quick.too_high, quick.too_low)
+    assert abs(full.too_high - 0.15) < 4 * full.too_high_se > abs(full.too_low - 0.15)
+
+
+def test_a_quantitys_truth_may_lie_outside_the_fitted_family():
+    truth = stats.uniform(1, 1), stats.uniform(3, 2)
+    table = pxy.simulate_coverage(
+        truth, 10, "wald", samples=20, quantity=lambda res: res.safety_margin(0.75)
+    )
+    assert table.truth.iloc[0] == pytest.approx(2)
+
+
+def test_workers_study_a_quantity_as_this_process_does():
+    quantity = fitted("lognormal-scale").safety_factor(0.9)
+    serial, spread = (pxy.simulate_coverage(quantity, samples=600, rng=3, n_jobs=n) for n in (1, 2))
+    pd.testing.assert_frame_equal(serial, spread, check_exact=True)

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import pxymodels as pxy
-from pxymodels.inference._binomial import Guaranteed
 from pxymodels.inference._pivot import confidence_limits
+from pxymodels.inference.ranks._guaranteed import Guaranteed
 
 
 def exact_power(n, reliability, requirement, sides=2):

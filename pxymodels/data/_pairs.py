@@ -1,0 +1,121 @@
+"""Checks of how observations belong together: pairs, and ranks within a full sample."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pxymodels._errors import check_count, is_number, listing
+from pxymodels._typing import BoolArray, FloatArray, IntArray
+from pxymodels.data._columns import labels
+from pxymodels.data._direction import require_level
+from pxymodels.data._layout import Layout
+from pxymodels.data._request import Request
+
+
+def unit_codes(column: pd.Series, name: str) -> tuple[IntArray, Any]:
+    """Codes of identifiers, with -1 for a blank, and the identifiers."""
+    if column.dtype.kind in "iuf":
+        return pd.factorize(column)
+    return labels(column, name)[:2]
+
+
+def match_pairs(
+    units: IntArray, names: Any, column: str, sides: IntArray, usable: BoolArray
+) -> IntArray:
+    """The entries of the whole pairs: all the stresses, then their strengths in the same order.
+
+    A unit that has an unusable entry is dropped whole.
+    """
+    entry = np.full((2, len(names)), -1)
+    for side in (0, 1):
+        at = np.flatnonzero((sides == side) & (units >= 0))
+        repeated = np.flatnonzero(np.bincount(units[at], minlength=len(names)) > 1)
+        if repeated.size:
+            raise ValueError(
+                f"Column {column!r} has repeated pairs: {listing(names[i] for i in repeated)} "
+                "occur more than once on one side. Give each pair its own identifier."
+            )
+        entry[side, units[at]] = at
+    broken = np.zeros(len(names), bool)
+    broken[units[~usable & (units >= 0)]] = True
+    unmatched = np.flatnonzero(((entry >= 0).sum(axis=0) == 1) & ~broken)
+    if unmatched.size:
+        raise ValueError(
+            f"Column {column!r} has unmatched pairs: {listing(names[i] for i in unmatched)} "
+            "occur on one side only. Correct the identifiers, or drop these rows."
+        )
+    return entry[:, (entry >= 0).all(axis=0) & usable[entry].all(axis=0)].ravel()
+
+
+def _listed_sizes(layout: Layout, ranks: FloatArray) -> dict[int, int]:
+    """The size of each side that has a row for every rank from 1, with a value or a blank."""
+    listed = (np.sort(ranks[(layout.sides == side) & ~np.isnan(ranks)]) for side in (0, 1))
+    return {s: len(r) for s, r in enumerate(listed) if (r == np.arange(1, len(r) + 1)).all()}
+
+
+def full_samples(
+    layout: Layout,
+    values: FloatArray,
+    is_strength: BoolArray,
+    entries: IntArray,
+    order: FloatArray | None,
+    request: Request,
+) -> tuple[IntArray | None, tuple[int, int] | None]:
+    """Each value's rank and the sizes of the full samples; None if no value is missing.
+
+    `order` has a rank for every entry, kept or not. Without it, the values are the smallest of
+    their sample.
+    """
+    ranks = None if order is None else order[entries]
+    given = {} if order is None else _listed_sizes(layout, order)
+    given.update(_given_sizes(layout, request.sizes))
+    checked, totals = np.zeros(len(values), np.int64), []
+    for side, label in enumerate(layout.labels):
+        at = np.flatnonzero(is_strength == side)
+        if ranks is None:
+            at = at[np.argsort(values[at], kind="stable")]
+            checked[at] = np.arange(1, len(at) + 1)
+        else:
+            at = at[np.argsort(ranks[at], kind="stable")]
+            _check_ranks(ranks[at], values[at], request.order, label)
+            checked[at] = ranks[at]
+        highest = int(checked[at].max(initial=0))
+        if order is not None and side not in given:
+            raise ValueError(
+                f"The ranks of {label!r} in {request.order!r} have gaps, so sizes= must give the "
+                f"size of its full sample, as in sizes={{{layout.levels[side]!r}: {highest}}}."
+            )
+        totals.append(
+            check_count(f"The size of {label!r}", given.get(side, highest), highest, 10**9)
+        )
+    return (None, None) if sum(totals) == len(values) else (checked, (totals[0], totals[1]))
+
+
+def _given_sizes(layout: Layout, sizes: Any) -> dict[int, Any]:
+    if isinstance(sizes, Mapping):
+        levels = list(layout.levels)
+        return {require_level(k, levels, "In sizes=, ", layout.group): n for k, n in sizes.items()}
+    if is_number(sizes) and np.ptp(layout.sides) == 0:
+        return {int(layout.sides[0]): sizes}
+    if isinstance(sizes, (tuple, list)) and len(sizes) == 2:
+        return dict(enumerate(sizes))
+    if sizes is not None:
+        raise ValueError(f"sizes= must map each level to the size of its sample, not be {sizes!r}.")
+    return {}
+
+
+def _check_ranks(ranks: FloatArray, values: FloatArray, name: Any, label: str) -> None:
+    faults = {
+        "are not whole numbers from 1": (ranks < 1) | (ranks > 1e9) | (ranks != np.round(ranks)),
+        "are repeated (give tied values consecutive ranks)": np.diff(ranks, prepend=0) == 0,
+        "have a smaller value than the rank before": np.diff(values, prepend=-np.inf) < 0,
+    }
+    for fault, where in faults.items():
+        if where.any():
+            raise ValueError(
+                f"In column {name!r}, the ranks {listing(f'{r:g}' for r in ranks[where])} of "
+                f"{label!r} {fault}. A rank is the position, from the smallest, in that side's "
+                "full sample."
+            )

@@ -1,0 +1,109 @@
+"""A family: a law for residuals, a transform of the response, and the names of its parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import FloatArray, IntArray
+from pxymodels.families._law import Law, Shapes, constant_name
+from pxymodels.numerics._probability import log_normal_density
+
+
+class Transform(NamedTuple):
+    """An increasing function of the response, its inverse, and the log of its slope.
+
+    Scaling the response by c scales the result by c ** `power`; for power 0 it adds log c.
+    """
+
+    forward: Callable[[Any], FloatArray]
+    inverse: Callable[[Any], FloatArray]
+    log_slope: Callable[[Any], FloatArray]
+    power: int
+
+    @property
+    def positive(self) -> bool:
+        """Whether it is for positive responses only."""
+        return self.power != 1
+
+    def __reduce__(self) -> str:
+        return constant_name(self)
+
+
+IDENTITY = Transform(np.asarray, np.asarray, np.zeros_like, 1)
+LOG = Transform(lambda y: np.log(np.maximum(y, 0)), np.exp, lambda y: -np.log(y), 0)
+HALF_SQUARE = Transform(
+    lambda y: np.where(y > 0, y * y / 2, -np.inf),
+    lambda t: np.sqrt(2 * np.maximum(t, 0)),
+    np.log,
+    2,
+)
+PROBIT = Transform(special.ndtri, special.ndtr, lambda p: -log_normal_density(special.ndtri(p)), 1)
+
+
+class Shape(NamedTuple):
+    """A parameter beside the location. Its log is `power` times the value that the law takes.
+
+    The law's value is `fixed` if the family does not estimate it.
+    """
+
+    name: str
+    power: float = 1.0
+    fixed: float | None = None
+
+
+SCALE = Shape("scale")
+
+
+@dataclass(frozen=True)
+class Family:
+    """The transformed response is a location plus a residual of law `law`.
+
+    `freeze(location, *shapes)` gives the SciPy distribution of the response.
+    """
+
+    name: str
+    law: Law
+    transform: Transform
+    shapes: tuple[Shape, ...]
+    freeze: Callable[..., Any]
+    #: What its location is called, where that is a parameter by itself.
+    location: str = "location"
+
+    @property
+    def spread(self) -> str | None:
+        """The name of the first shape, which two sides can share; None if it is fixed."""
+        return self.shapes[0].name if self.shapes[0].fixed is None else None
+
+
+class Member(NamedTuple):
+    """A batch of distributions of one family. The locations are `origin` + `location`.
+
+    The two parts are kept apart so that a large origin costs their differences no digits.
+    """
+
+    family: Family
+    origin: float
+    location: FloatArray
+    shapes: Shapes
+
+    @property
+    def size(self) -> int:
+        """The number of its parameters."""
+        return 1 + len(self.shapes)
+
+    def take(self, rows: IntArray) -> "Member":
+        """Some of the distributions."""
+        return self._replace(
+            location=self.location[rows], shapes=tuple(s[rows] for s in self.shapes)
+        )
+
+    def columns(self, rows: IntArray) -> Shapes:
+        """The shapes of some of them, one in each row."""
+        return tuple(shape[rows, None] for shape in self.shapes)
+
+    def response(self, e: FloatArray | float) -> FloatArray:
+        """The response whose residual is `e`."""
+        return self.family.transform.inverse(self.origin + self.location + e)

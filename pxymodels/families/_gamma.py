@@ -1,0 +1,173 @@
+"""The gamma family, through the log of a gamma variable.
+
+The location is the log mean and tau is the log coefficient of variation, so the shape is
+a = exp(-2 tau). SciPy has no derivatives of the incomplete gamma function in its
+shape, and no logs of its far tails. Both are integrals over a log-concave tail, taken here
+with a double-exponential rule.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special, stats
+
+from pxymodels._typing import FloatArray, IntArray, Tail
+from pxymodels.families._family import LOG, Family, Shape
+from pxymodels.families._law import Derivatives, Law, Shapes, Terms
+from pxymodels.numerics._jet import dot
+from pxymodels.numerics._probability import LOG_ROOT_TWO_PI
+from pxymodels.numerics._roots import decreasing_root
+
+_STEP = 1 / 12
+_U = np.arange(-3.4, 4.3, _STEP)
+_DISTANCES = np.exp(_U - np.exp(-_U))
+_LOG_WEIGHTS = np.log(_STEP * _DISTANCES * (1 + np.exp(-_U)))
+_UNDERFLOW = 1e-280
+_LARGEST_RESIDUAL = 300.0
+
+
+def log_constant(a: FloatArray) -> Derivatives:
+    """c(a) = a log a - a - log Gamma(a), a c'(a) and a^2 c''(a); by Stirling where they cancel."""
+    r = 1 / a
+    series = (
+        np.log(a) / 2 - LOG_ROOT_TWO_PI - r / 12 + r**3 / 360 - r**5 / 1260,
+        1 / 2 + r / 12 - r**3 / 120 + r**5 / 252,
+        -1 / 2 - r / 6 + r**3 / 30 - r**5 / 42,
+    )
+    direct = (
+        a * np.log(a) - a - special.gammaln(a),
+        a * (np.log(a) - special.digamma(a)),
+        a - a**2 * special.zeta(2, a),
+    )
+    value, slope, bend = (np.where(a > 60, s, d) for s, d in zip(series, direct, strict=True))
+    return value, slope, bend
+
+
+def tail_rule(
+    log_density: Callable[[FloatArray], FloatArray], start: FloatArray, reach: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Log mass beyond `start` of a density that falls over about `reach`; nodes; their shares."""
+    nodes = start[..., None] + reach[..., None] * _DISTANCES
+    logs = log_density(nodes) + _LOG_WEIGHTS
+    peak = logs.max(axis=-1, keepdims=True)
+    terms = np.exp(logs - peak)
+    total = terms.sum(axis=-1, keepdims=True)
+    return (peak + np.log(total))[..., 0] + np.log(np.abs(reach)), nodes, terms / total
+
+
+def _complement(tail: Terms) -> Terms:
+    """The terms of log(1 - exp(tail))."""
+    odds = 1 / np.expm1(-tail.value)
+    return tail.then(np.log(-np.expm1(tail.value)), -odds, -odds * (1 + odds))
+
+
+class LogGamma(Law):
+    """The law of log(G / a), where G is a standard gamma variable of shape a."""
+
+    costly = True
+
+    def density_terms(self, e: FloatArray, shapes: Shapes) -> Terms:
+        a = np.exp(-2 * shapes[0])
+        constant, slope, bend = log_constant(a)
+        m = a * np.expm1(np.minimum(e, _LARGEST_RESIDUAL))
+        deviance = m - a * e
+        tt = 4 * (slope + bend - deviance)
+        return Terms((constant - deviance, m, 2 * (deviance - slope), -m - a, -2 * m, tt))
+
+    def tail_terms(self, e: FloatArray, shapes: Shapes, tail: Tail) -> Terms:
+        e, tau = np.broadcast_arrays(np.minimum(e, _LARGEST_RESIDUAL), shapes[0])
+        outward = np.where(e < 0, -1.0, 1.0)
+        edge, edge_m, edge_t, edge_mm, _, edge_tt = self.density_terms(e, (tau,))
+        a = np.exp(-2 * tau)[..., None]
+        x = a * np.exp(e)[..., None]
+
+        # Far out, the log density is huge and the tail's width is below the rounding of e.
+        # So the nodes are distances from e, and the density is relative to its value there.
+        def fall(distance: FloatArray) -> FloatArray:
+            growth = np.expm1(np.minimum(distance, _LARGEST_RESIDUAL))
+            return edge_m[..., None] * growth + a * (growth - distance)
+
+        # Upwards the density falls doubly exponentially, within one unit whatever the shape.
+        rate = np.abs(edge_m) + np.minimum(np.sqrt(-edge_mm), -edge_mm) + (outward > 0)
+        log_width, nodes, shares = tail_rule(lambda d: -fall(d), np.zeros_like(e), outward / rate)
+
+        # The tail's derivatives are moments of the density's, which exceed those at e by these.
+        extra_m, extra_t = x * np.expm1(np.minimum(nodes, _LARGEST_RESIDUAL)), 2 * fall(nodes)
+        mean_m, mean_t = dot(shares, extra_m), dot(shares, extra_t)
+        m, variance = outward * np.exp(-log_width), dot(shares, (extra_t - mean_t[..., None]) ** 2)
+        tt = edge_tt - 2 * mean_t + variance
+        near = Terms((edge + log_width, m, edge_t + mean_t, -m * mean_m, -m * mean_t, tt))
+        far = _complement(near)
+        return Terms(np.where(outward == tail, a, b) for a, b in zip(near, far, strict=True))
+
+    def log_tail(self, e: FloatArray, shapes: Shapes, tail: Tail) -> FloatArray:
+        e, tau = np.broadcast_arrays(e, shapes[0])
+        a = np.exp(-2 * tau)
+        x = a * np.exp(e)
+        chance = special.gammaincc(a, x) if tail is Tail.UPPER else special.gammainc(a, x)
+        value = np.log(chance)
+        # SciPy's lower tail also loses digits beyond a few deviations once the shape is huge.
+        lost = np.isfinite(e) & ((chance < _UNDERFLOW) | (x < _UNDERFLOW) | (a > 1e5))
+        if lost.any():
+            value[lost] = self.tail_terms(e[lost], (tau[lost],), tail).value
+        return value
+
+    def quantile(self, z: FloatArray, shapes: Shapes) -> FloatArray:
+        z, tau = np.broadcast_arrays(z, shapes[0])
+        a, chance, upper = np.exp(-2 * tau), special.ndtr(-np.abs(z)), z > 0
+        x = np.empty(z.shape)
+        x[upper] = special.gammainccinv(a[upper], chance[upper])
+        x[~upper] = special.gammaincinv(a[~upper], chance[~upper])
+        e = np.log(x / a)
+        lost = (chance < _UNDERFLOW) | (x < _UNDERFLOW) | (a > 1e5)
+        for tail, part in ((Tail.UPPER, lost & upper), (Tail.LOWER, lost & ~upper)):
+            if part.any():
+                e[part] = self._solved_quantile(z[part], tau[part], tail)
+        return e
+
+    def _solved_quantile(self, z: FloatArray, tau: FloatArray, tail: Tail) -> FloatArray:
+        def gap(e: FloatArray, at: IntArray) -> FloatArray:
+            score = special.ndtri_exp(self.tail_terms(e, (tau[at],), tail).value)
+            return (z[at] + tail * score) / (1 + np.abs(z[at]))
+
+        w = np.abs(z) * np.exp(tau)
+        start = np.log1p(w + w**2 / 2) if tail > 0 else -w - w**2 / 2
+        return decreasing_root(gap, start, np.abs(start) + np.exp(tau), tolerance=1e-10)
+
+    def information(self, shapes: Shapes) -> Derivatives:
+        a = np.exp(-2 * shapes[0])
+        return a, np.zeros_like(a), -4 * log_constant(a)[2]
+
+    def sample(self, rng: np.random.Generator, shapes: Shapes, size: tuple[int, int]) -> FloatArray:
+        a = np.exp(-2 * shapes[0]).item()
+        if a >= 0.1:
+            return np.log(rng.standard_gamma(a, size) / a)
+        # Small shapes underflow, so draw G(a) as G(a + 1) U^(1/a), on the log scale.
+        boosted, exponential = np.moveaxis(rng.standard_gamma([a + 1, 1], (*size, 2)), -1, 0)
+        return np.log(boosted / a) - exponential / a
+
+    def moment_estimate(self, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, Shapes]:
+        # The variance is trigamma(a), which is close to 1/a + 1/a^2.
+        a = (1 + np.sqrt(1 + 4 * sd**2)) / (2 * sd**2)
+        return mean + log_constant(a)[1] / a, (-np.log(a) / 2,)
+
+
+LOG_GAMMA = LogGamma()
+FAMILIES = (
+    Family(
+        "gamma",
+        LOG_GAMMA,
+        LOG,
+        (Shape("shape", -2),),
+        lambda m, t: stats.gamma(np.exp(-2 * t), scale=np.exp(m + 2 * t)),
+    ),
+)
+
+
+def log_gamma_quantile(z: FloatArray, shape: FloatArray | float) -> FloatArray:
+    """Log(G / shape) at normal scores `z`. With one shape, a repeated score is solved once."""
+    tau = np.asarray(-np.log(shape) / 2)
+    if np.ptp(tau) > 0:
+        return LOG_GAMMA.quantile(z, (tau,))
+    distinct, position = np.unique(z, return_inverse=True)
+    return LOG_GAMMA.quantile(distinct, (np.ravel(tau)[:1],))[position].reshape(z.shape)

@@ -1,0 +1,178 @@
+"""The law of a residual e = transformed response - location, given the family's shapes.
+
+The first shape is tau, which sets the spread; in a location-scale law it is the log scale. A law
+gives its log density and its two log tails, with derivatives in the location and in each shape.
+"""
+
+import sys
+from abc import ABC, abstractmethod
+from typing import TypeAlias
+
+import numpy as np
+
+from pxymodels._typing import FloatArray, Tail
+
+#: The parameters beside the location, each on its link's scale.
+Shapes: TypeAlias = tuple[FloatArray, ...]
+Derivatives: TypeAlias = tuple[FloatArray, FloatArray, FloatArray]
+
+
+class Terms(tuple[FloatArray, ...]):
+    """A log-likelihood term, its first derivatives, then its second ones as an upper triangle.
+
+    Parameter 0 is the location m. With one shape t, that is (value, m, t, mm, mt, tt).
+    """
+
+    @property
+    def value(self) -> FloatArray:
+        """The term itself."""
+        return self[0]
+
+    @property
+    def size(self) -> int:
+        """The number of parameters."""
+        return int((2 * len(self)) ** 0.5) - 1
+
+    @property
+    def first(self) -> tuple[FloatArray, ...]:
+        """The derivative in each parameter."""
+        return self[1 : 1 + self.size]
+
+    @property
+    def second(self) -> list[list[FloatArray]]:
+        """The whole matrix of second derivatives."""
+        return symmetric(self[1 + self.size :], self.size)
+
+    def then(self, value: FloatArray, slope: FloatArray, curvature: FloatArray) -> "Terms":
+        """The terms of g(term), from the value and the derivatives of g there."""
+        first, second, size = self.first, self.second, self.size
+        pairs = ((i, j) for i in range(size) for j in range(i, size))
+        bends = (slope * second[i][j] + curvature * first[i] * first[j] for i, j in pairs)
+        return Terms((value, *(slope * part for part in first), *bends))
+
+
+def symmetric(triangle: tuple[FloatArray, ...], size: int) -> list[list[FloatArray]]:
+    """The rows of a matrix, from its upper triangle."""
+    entries = iter(triangle)
+    rows: list[list[FloatArray]] = []
+    for i in range(size):
+        rows.append([rows[j][i] if j < i else next(entries) for j in range(size)])
+    return rows
+
+
+def constant_name(constant: object) -> str:
+    """Its name in its class's module. It is pickled as that, so that workers can use `is` on it."""
+    names = vars(sys.modules[type(constant).__module__])
+    return next(name for name, value in names.items() if value is constant)
+
+
+class Law(ABC):
+    """The law of a residual. Each is a constant of its class's module."""
+
+    #: Whether its tails and quantiles are slow, so that integrals should avoid them.
+    costly = False
+    #: The least residual. If it is finite, the location is a threshold and not regular.
+    lowest = -np.inf
+
+    def __reduce__(self) -> str:
+        return constant_name(self)
+
+    @abstractmethod
+    def density_terms(self, e: FloatArray, shapes: Shapes) -> Terms:
+        """The log density, with derivatives."""
+
+    @abstractmethod
+    def tail_terms(self, e: FloatArray, shapes: Shapes, tail: Tail) -> Terms:
+        """The log tail probability, with derivatives."""
+
+    def log_tail(self, e: FloatArray, shapes: Shapes, tail: Tail) -> FloatArray:
+        """The log tail probability."""
+        return self.tail_terms(e, shapes, tail).value
+
+    @abstractmethod
+    def quantile(self, z: FloatArray, shapes: Shapes) -> FloatArray:
+        """The residual whose normal score is `z`."""
+
+    @abstractmethod
+    def information(self, shapes: Shapes) -> tuple[FloatArray, ...]:
+        """The Fisher information of one complete observation, as an upper triangle."""
+
+    @abstractmethod
+    def moment_estimate(self, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, Shapes]:
+        """A location and shapes that give about this mean and standard deviation."""
+
+    def sample(self, rng: np.random.Generator, shapes: Shapes, size: tuple[int, int]) -> FloatArray:
+        """Random residuals."""
+        return self.quantile(rng.standard_normal(size), shapes)
+
+    def drifts(self, e: FloatArray, shapes: Shapes) -> Shapes:
+        """How a residual moves with each shape while its probability stays fixed."""
+        below, above = (self.tail_terms(e, shapes, tail).first for tail in Tail)
+        pairs = zip(below[1:], above[1:], strict=True)
+        return tuple(np.where(e < 0, low / below[0], high / above[0]) for low, high in pairs)
+
+
+class ScaledLaw(Law):
+    """A law under which e / exp(tau) has one standard distribution."""
+
+    mean: float
+    sd: float
+    #: Fisher information at unit scale.
+    unit_information: tuple[float, float, float]
+
+    @abstractmethod
+    def standard_density(self, z: FloatArray) -> Derivatives:
+        """The standard log density and its two derivatives."""
+
+    @abstractmethod
+    def standard_log_tail(self, z: FloatArray, tail: Tail) -> FloatArray:
+        """The standard log tail."""
+
+    @abstractmethod
+    def standard_tail_slopes(self, z: FloatArray, tail: Tail) -> tuple[FloatArray, FloatArray]:
+        """The two derivatives of the standard log tail."""
+
+    @abstractmethod
+    def standard_quantile(self, z: FloatArray) -> FloatArray:
+        """The standard variate whose normal score is `z`."""
+
+    @abstractmethod
+    def standard_sample(self, rng: np.random.Generator, size: tuple[int, int]) -> FloatArray:
+        """Standard variates."""
+
+    def density_terms(self, e: FloatArray, shapes: Shapes) -> Terms:
+        rate = np.exp(-shapes[0])
+        z = e * rate
+        value, slope, bend = self.standard_density(z)
+        cross = slope + z * bend
+        first = -slope * rate, -z * slope - 1
+        return Terms((value - shapes[0], *first, bend * rate**2, cross * rate, z * cross))
+
+    def tail_terms(self, e: FloatArray, shapes: Shapes, tail: Tail) -> Terms:
+        rate = np.exp(-shapes[0])
+        z = e * rate
+        value = self.standard_log_tail(z, tail)
+        slope, bend = self.standard_tail_slopes(z, tail)
+        cross = slope + z * bend
+        return Terms((value, -slope * rate, -z * slope, bend * rate**2, cross * rate, z * cross))
+
+    def log_tail(self, e: FloatArray, shapes: Shapes, tail: Tail) -> FloatArray:
+        return self.standard_log_tail(e * np.exp(-shapes[0]), tail)
+
+    def quantile(self, z: FloatArray, shapes: Shapes) -> FloatArray:
+        return self.standard_quantile(z) * np.exp(shapes[0])
+
+    def information(self, shapes: Shapes) -> Derivatives:
+        rate = np.exp(-shapes[0])
+        mm, mt, tt = self.unit_information
+        return mm * rate**2, mt * rate, np.full_like(rate, tt)
+
+    def sample(self, rng: np.random.Generator, shapes: Shapes, size: tuple[int, int]) -> FloatArray:
+        return self.standard_sample(rng, size) * np.exp(shapes[0])
+
+    def moment_estimate(self, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, Shapes]:
+        scale = sd / self.sd
+        return mean - self.mean * scale, (np.log(scale),)
+
+    def drifts(self, e: FloatArray, shapes: Shapes) -> Shapes:
+        return (e,)

@@ -1,0 +1,54 @@
+"""Exact bounds for paired data, from the binomial law of the pairs' signs."""
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import FloatArray, IntArray
+from pxymodels.inference._method import Method
+from pxymodels.inference._pivot import Pivot, ProbabilityPivot
+from pxymodels.inference.exact._inversion import Inverted
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.numerics._probability import normal_score
+from pxymodels.targets._safety import Allowance
+from pxymodels.targets._target import Target
+
+
+def at_least(count: FloatArray, trials: int, chance: FloatArray) -> FloatArray:
+    """P(Binomial(trials, chance) >= count)."""
+    inside = np.clip(count, 1, max(trials, 1))
+    tail = special.betainc(inside, max(trials, 1) + 1 - inside, chance)
+    return np.where(count <= 0, 1.0, np.where(count > trials, 0.0, tail))
+
+
+class Binomial(ProbabilityPivot):
+    """Clopper and Pearson's limits, from the count of pairs whose strength is the larger."""
+
+    def __init__(self, successes: FloatArray, trials: int) -> None:
+        super().__init__(successes / trials, trials)
+        self.successes, self.trials = successes, trials
+
+    def deviate(self, index: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        n = self.trials
+        count = np.where(end > 0, self.successes[rows], n - self.successes[rows])
+        pvalue = at_least(count, n, special.ndtr(end * index))
+        return -end * normal_score(pvalue, at_least(n + 1 - count, n, special.ndtr(-end * index)))
+
+    def statistic(self, index: FloatArray, deviate: FloatArray) -> FloatArray:
+        return self.successes
+
+
+def _signs(fit: Fit, target: Target) -> Pivot:
+    x, y = (data.values for data in fit.likelihood.data)
+    if not isinstance(target, Allowance):
+        return Binomial((x < y).sum(axis=1), x.shape[1])
+    origin = getattr(fit.joint, "origin", 0.0)
+
+    def at(value: FloatArray, rows: IntArray) -> Pivot:
+        factor, shift = (part[:, None] for part in target.loading(value).change())
+        loads = factor * x[rows] + ((factor - 1) * origin + shift)
+        return Binomial((loads < y[rows]).sum(axis=1), x.shape[1])
+
+    return Inverted(fit, target, at)
+
+
+PAIRED_EXACT = Method(_signs)

@@ -1,0 +1,100 @@
+"""Pivots for other targets, from a pivot for a reliability index."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pxymodels._typing import FloatArray, IntArray
+from pxymodels.families._family import Family, Member
+from pxymodels.families._joint import Independent, take
+from pxymodels.inference._pivot import Pivot
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.numerics._roots import decreasing_root
+from pxymodels.targets._reliability import R
+from pxymodels.targets._target import Solution, Target
+
+#: The pivot for an index, from its estimate in each sample. The two are sufficient together.
+FromIndex = Callable[[FloatArray], Pivot]
+#: For a model in which R determines the two laws up to their units: laws with these indices.
+StandardLaws = Callable[[FloatArray], Independent]
+
+
+class Inverted(Pivot):
+    """Tests a value of the target by testing the index that it should give.
+
+    `at(value, rows)` is the pivot for the index of those samples at those values.
+    """
+
+    def __init__(
+        self, fit: Fit, target: Solution, at: Callable[[FloatArray, IntArray], Pivot]
+    ) -> None:
+        self._index, self._at, self.reach = target.index, at, target.reach
+        self.centre, error = fit.value(target), fit.standard_error(target)
+        self.spread = np.where((error > 0) & (error < 1e3), error, 1.0)
+
+    def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        index = np.full(len(rows), self._index)
+        return self._at(value, rows).deviate(index, end, np.arange(len(rows)))
+
+
+class _OrCertain(Pivot):
+    """A pivot from estimated indices, of which an infinite one is certain."""
+
+    def __init__(self, build: FromIndex, estimates: FloatArray) -> None:
+        self.centre, self._pivot = estimates, build(np.where(np.isinf(estimates), 0, estimates))
+
+    def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        own = self.centre[rows]
+        return np.where(np.isinf(own), own, self._pivot.deviate(value, end, rows))
+
+
+class Mapped(Pivot):
+    """For a target that rises with R and depends on nothing else: R's limits, mapped."""
+
+    def __init__(self, pivot: Pivot, target: Target, laws: StandardLaws) -> None:
+        self._pivot, self._target, self._laws = pivot, target, laws
+        self.centre, self.spread = self._mapped(pivot.centre), pivot.spread
+
+    @np.errstate(all="ignore")
+    def _mapped(self, index: FloatArray) -> FloatArray:
+        finite = np.isfinite(index)
+        return np.where(finite, self._target.value(self._laws(np.where(finite, index, 0))), index)
+
+    def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        return self._mapped(self._pivot.limit(level, end, rows))
+
+    def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        distinct, position = np.unique(value, return_inverse=True)
+
+        def excess(index: FloatArray, tasks: IntArray) -> FloatArray:
+            return distinct[tasks] - self._mapped(index)
+
+        index = decreasing_root(excess, distinct, 1.0, tolerance=1e-9)
+        return self._pivot.deviate(index[position], end, rows)
+
+
+def from_index(
+    fit: Fit, target: Target, build: FromIndex, laws: StandardLaws | None = None
+) -> Pivot:
+    """The pivot of R, of a system, or of a target that solves an equation in an index."""
+    if isinstance(target, Solution):
+        joint = fit.joint
+
+        def at(value: FloatArray, rows: IntArray) -> Pivot:
+            return _OrCertain(build, target.index_at(take(joint, rows), value))
+
+        return Inverted(fit, target, at)
+    return for_system(build(fit.value(R)), target, laws)
+
+
+def for_system(pivot: Pivot, target: Target, laws: StandardLaws | None) -> Pivot:
+    """The pivot of R or of a system, from that of R."""
+    if target == R:
+        return pivot
+    assert laws is not None
+    return Mapped(pivot, target, laws)
+
+
+def unit_member(family: Family, location: FloatArray) -> Member:
+    """Members of a family whose tau is 0."""
+    return Member(family, 0.0, location, (np.zeros_like(location),))

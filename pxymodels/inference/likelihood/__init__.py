@@ -1,0 +1,1 @@
+"""Methods that rest on the likelihood: Wald, r and r*."""

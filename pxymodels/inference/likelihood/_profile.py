@@ -1,0 +1,207 @@
+"""The signed root r of the likelihood ratio for a target."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import BoolArray, FloatArray, IntArray
+from pxymodels.inference._method import Method
+from pxymodels.inference._pivot import Pivot, ProbabilityPivot
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.likelihoods._likelihood import AlternativeStart
+from pxymodels.numerics._newton import Maximum
+from pxymodels.numerics._roots import decreasing_root
+from pxymodels.targets._target import Target
+
+# A second constrained maximum needs one side's variance to double, which costs a normal sample
+# a deviance of 0.19 for each observation.
+_SECOND_MAXIMUM_DEVIANCE = 0.15
+# The longest stage on the way to a constrained maximum, in arcsinh of the working value.
+_STAGE = 0.8
+
+
+def once_each(
+    function: Callable[[FloatArray, IntArray], FloatArray], value: FloatArray, rows: IntArray
+) -> FloatArray:
+    """Both ends of a test ask the same question, so answer each distinct one once."""
+    distinct, position = np.unique(np.array([value, rows]), axis=1, return_inverse=True)
+    return function(distinct[0], distinct[1].astype(int))[position.ravel()]
+
+
+class SignedRoot(Pivot):
+    """r = sign(estimate - value) * sqrt(deviance), by constrained maximisation."""
+
+    failure = "the fit with the quantity held at a trial value did not converge"
+
+    def __init__(self, fit: Fit, target: Target) -> None:
+        self.free, self.target, self.likelihood, self.reach = (
+            fit,
+            target,
+            fit.likelihood,
+            target.reach,
+        )
+        self.centre, self.spread = fit.value(target), fit.standard_error(target)
+        self.range = target.range(fit.joint)
+
+    def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        return once_each(lambda at, samples: self._evaluate(at, samples)[0], value, rows)
+
+    def _evaluate(self, value: FloatArray, rows: IntArray) -> tuple[FloatArray, Maximum]:
+        held = self._fit(value, rows)
+        deviate = self._deviate(held, value, rows)
+        self._try_alternatives(held, deviate, value, rows)
+        return deviate, held
+
+    def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        return self._crossing(level, rows)[0]
+
+    def _crossing(self, level: FloatArray, rows: IntArray) -> tuple[FloatArray, Maximum]:
+        # Follow the maximum that starts at the estimate. Where another wins at the limit so found,
+        # search again, and look for others at every step.
+        first = np.clip(self.centre[rows] - level * self.spread[rows], -self.reach, self.reach)
+        estimates = self.centre[rows], self.free.theta[rows]
+        value, held = self._search(first, level, rows, estimates, thorough=False)
+        lost = np.isnan(value)
+        beaten = self._try_alternatives(held, level.copy(), value, rows, margin=1e-5)
+        again = np.flatnonzero(beaten | lost & np.isfinite(first))
+        if again.size:
+            first = np.where(lost, estimates[0], value)[again]
+            theta = np.where(lost[:, None], estimates[1], held.theta)[again]
+            value[again], found = self._search(
+                first, level[again], rows[again], (first, theta), True
+            )
+            held.put(again, found, np.arange(len(again)))
+        return value, held
+
+    def _search(
+        self,
+        first: FloatArray,
+        level: FloatArray,
+        rows: IntArray,
+        start: tuple[FloatArray, FloatArray],
+        thorough: bool,
+    ) -> tuple[FloatArray, Maximum]:
+        """The limits, and the last fits on the way to them. Each fit starts from the one before."""
+        reached, last = start[0].copy(), Maximum.unknown(*start[1].shape)
+        last.theta[:] = start[1]
+
+        def excess(value: FloatArray, tasks: IntArray) -> FloatArray:
+            held = self._fit(value, rows[tasks], (reached[tasks], last.theta[tasks]))
+            deviate = self._deviate(held, value, rows[tasks])
+            if thorough:
+                self._try_alternatives(held, deviate, value, rows[tasks])
+            worked = ~np.isnan(held.value)
+            last.put(tasks[worked], held, worked)
+            reached[tasks[worked]] = value[worked]
+            return deviate - level[tasks]
+
+        return decreasing_root(
+            excess, first, self.spread[rows], reach=self.reach, tolerance=1e-6
+        ), last
+
+    def _fit(
+        self,
+        value: FloatArray,
+        rows: IntArray,
+        start: tuple[FloatArray, FloatArray] | None = None,
+        free: FloatArray | None = None,
+    ) -> Maximum:
+        """The maxima at `value`, from `start` (a value and parameters) or from the estimate.
+
+        The constraint bends sharply, so a distant value is approached by stages, even on an
+        arcsinh scale, and a stage that fails is shortened.
+        """
+        origin, theta = start or (self.centre[rows], self.free.theta[rows])
+        position, goal, theta = np.arcsinh(origin), np.arcsinh(value), theta.copy()
+        stride, found = np.full(len(rows), _STAGE), Maximum.unknown(*theta.shape)
+        low, high = self.range
+        pending = np.flatnonzero((value > low) & (value < high) & np.isfinite(position))
+        while pending.size:
+            remaining = (goal - position)[pending]
+            step = np.clip(remaining, -stride[pending], stride[pending])
+            final = step == remaining
+            stage = np.where(final, value[pending], np.sinh(position[pending] + step))
+            moving = None if free is None else free[pending]
+            held = self.likelihood.maximize(
+                theta[pending], rows[pending], (self.target, stage), moving
+            )
+            worked = ~np.isnan(held.value)
+            found.put(pending[worked & final], held, worked & final)
+            theta[pending[worked]] = held.theta[worked]
+            position[pending] += np.where(worked, step, 0)
+            stride[pending] = np.where(
+                worked, np.minimum(2 * stride[pending], _STAGE), np.abs(step) / 4
+            )
+            pending = pending[np.where(worked, ~final, stride[pending] > _STAGE / 50)]
+        return found
+
+    def _alternative_starts(self, rows: IntArray) -> list[AlternativeStart]:
+        return self.likelihood.alternative_starts(self.free.maxima[:, rows], rows, self.target)
+
+    def _try_alternatives(
+        self,
+        held: Maximum,
+        deviate: FloatArray,
+        value: FloatArray,
+        rows: IntArray,
+        margin: float = 1e-9,
+    ) -> BoolArray:
+        """Look for other constrained maxima, wherever the deviance is large enough to allow one.
+
+        One that is weaker evidence against `value` replaces `held` and `deviate`, in place. For r
+        that is simply the highest maximum; for r* it also avoids a jump between the two.
+        """
+        beaten = np.zeros(len(rows), bool)
+        deviance = 2 * (self.free.peak[rows] - held.value)
+        small = deviance < _SECOND_MAXIMUM_DEVIANCE * self.likelihood.counts.min()
+        doubtful = np.flatnonzero(~small & np.isfinite(value))
+        starts = self._alternative_starts(rows[doubtful]) if doubtful.size else []
+        if not starts:
+            return beaten
+        tasks = np.tile(doubtful, len(starts))
+        at, samples = value[tasks], rows[tasks]
+        theta, free = (np.concatenate([start[i] for start in starts]) for i in (0, 1))
+        halt = np.concatenate([np.clip(value[doubtful], s.lowest, s.highest) for s in starts])
+        origin = self.centre[samples]
+        elsewhere = (theta != self.free.theta[samples]).any(axis=1)
+        if elsewhere.any():
+            origin[elsewhere] = self.likelihood.value(self.target, theta[elsewhere])
+        rough = self._fit(halt, samples, (origin, theta), free)
+        released = self._fit(at, samples, (halt, rough.theta))
+        others = self._deviate(released, at, samples)
+        sign = np.sign(self.centre[rows] - value)[doubtful]
+        for found in np.arange(len(tasks)).reshape(len(starts), -1):
+            gain = sign * (deviate[doubtful] - others[found])
+            wins = (gain > margin) | np.isnan(deviate[doubtful]) & ~np.isnan(others[found])
+            held.put(doubtful[wins], released, found[wins])
+            deviate[doubtful[wins]], beaten[doubtful[wins]] = others[found[wins]], True
+        return beaten
+
+    def _deviate(self, held: Maximum, value: FloatArray, rows: IntArray) -> FloatArray:
+        deviance = 2 * (self.free.peak[rows] - held.value)
+        # A constrained maximum above the free one means that one of them is wrong.
+        deviance[deviance < -1e-6 - 1e-13 * np.abs(held.value)] = np.nan
+        root = np.sign(self.centre[rows] - value) * np.sqrt(np.maximum(deviance, 0))
+        low, high = self.range
+        return np.where(value <= low, np.inf, np.where(value >= high, -np.inf, root))
+
+
+class ClosedRoot(ProbabilityPivot):
+    """The signed root for a model that supplies its own `deviance(index, rows)`."""
+
+    def __init__(
+        self,
+        estimate: FloatArray,
+        count: float,
+        deviance: Callable[[FloatArray, IntArray], FloatArray],
+    ) -> None:
+        super().__init__(special.ndtr(estimate), count)
+        self.estimate, self.deviance = estimate, deviance
+
+    def deviate(self, index: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        size = np.sqrt(np.maximum(self.deviance(index, rows), 0))
+        return np.sign(self.estimate[rows] - index) * size
+
+
+PROFILE = Method(SignedRoot)

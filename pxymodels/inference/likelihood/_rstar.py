@@ -1,0 +1,185 @@
+"""The third-order form r* of the signed root."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from pxymodels._typing import ALL, BoolArray, FloatArray, IntArray
+from pxymodels.inference._method import Alias, Method, Offers
+from pxymodels.inference._pivot import Envelope
+from pxymodels.inference.likelihood._profile import SignedRoot, once_each
+from pxymodels.inference.likelihood._wald import WALD
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.numerics._jet import outer, times
+from pxymodels.numerics._newton import Maximum, along_constraint
+from pxymodels.numerics._roots import decreasing_root
+from pxymodels.targets._target import Target
+
+# Within this many standard errors of the estimate, the adjustment in r* is interpolated.
+_CENTRAL = 0.1
+# The least share of its curvature at the estimate that the constrained likelihood is given.
+_LEAST_CURVATURE = 0.1
+# Below this share, look for a bump in r*: at so many points, so many standard errors apart.
+_FLAT, _SCAN_POINTS, _SCAN_STEP = 0.45, 20, 0.07
+_HIGHEST_BUMP = 1.5
+
+
+class ModifiedRoot(SignedRoot):
+    """r* = r + log(q / r) / r, with q as in Fraser, Reid and Wu (1999).
+
+    Near a split in the constrained maximum, r* rises and falls back. The test and the interval
+    both pass over such a bump to its far side, which is the cautious choice.
+    """
+
+    def __init__(self, fit: Fit, target: Target) -> None:
+        super().__init__(fit, target)
+        with np.errstate(all="ignore"):
+            self.canonical = self.likelihood.canonical(fit.theta)
+            self.phi, jacobian = self.canonical(fit.theta, ALL)
+            self.unit = self.likelihood.unit(fit.theta)
+            scaling = outer(self.unit, self.unit)
+            self.observed = fit.information * scaling
+            self.log_constant = (
+                np.linalg.slogdet(self.observed)[1] / 2 - np.linalg.slogdet(jacobian * scaling)[1]
+            )
+
+    def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        return once_each(self._least_beyond, value, rows)
+
+    def exceeds(self, value: FloatArray, level: float, end: IntArray, rows: IntArray) -> FloatArray:
+        near = partial(self._least_beyond, wanted=(abs(level), abs(level) + _HIGHEST_BUMP))
+        return np.heaviside(end * once_each(near, value, rows) - level, 0)
+
+    def _least_beyond(
+        self, value: FloatArray, rows: IntArray, wanted: tuple[float, float] = (0, np.inf)
+    ) -> FloatArray:
+        """r*, or a weaker value further from the estimate, for those whose size is `wanted`."""
+        deviate, held = self._evaluate(value, rows)
+        size = np.abs(deviate)
+        at = np.flatnonzero(self._flat(held, rows) & (size > wanted[0]) & (size < wanted[1]))
+        if at.size:
+            sign, _, further = self._scan(value[at], rows[at])
+            deviate[at] = sign * np.fmin(sign * deviate[at], np.fmin.reduce(further, axis=1))
+        return deviate
+
+    def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        value, held = self._crossing(level, rows)
+        at = np.flatnonzero(self._flat(held, rows) & np.isfinite(value))
+        if at.size:
+            sign, points, further = self._scan(value[at], rows[at])
+            inside = further < (sign * level[at])[:, None]
+            outermost = points[np.arange(len(at)), -1 - inside[:, ::-1].argmax(axis=1)]
+            first, at = outermost[inside.any(axis=1)], at[inside.any(axis=1)]
+
+            def excess(trial: FloatArray, tasks: IntArray) -> FloatArray:
+                return self._evaluate(trial, rows[at[tasks]])[0] - level[at[tasks]]
+
+            value[at] = decreasing_root(
+                excess, first, _SCAN_STEP * self.spread[rows[at]], tolerance=1e-6
+            )
+        return value
+
+    def _flat(self, held: Maximum, rows: IntArray) -> BoolArray:
+        """Where the constrained maximum has lost much curvature, so that r* may have a bump."""
+        least = np.linalg.eigvalsh(np.nan_to_num([held.curvature, self.observed[rows]]))[..., 0]
+        return (least[0] < _FLAT * least[1]) & ~np.isnan(held.value) & self._may_split
+
+    @cached_property
+    def _may_split(self) -> bool:
+        return bool(self._alternative_starts(np.array([0])))
+
+    def _scan(self, value: FloatArray, rows: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The sign of r, the next points of a fixed lattice beyond `value`, and sign * r* there."""
+        sign, step = np.sign(self.centre[rows] - value), _SCAN_STEP * self.spread[rows]
+        passed = np.floor(np.abs(self.centre[rows] - value) / step)[:, None]
+        points = self.centre[rows, None] - (sign * step)[:, None] * (
+            passed + 1 + np.arange(_SCAN_POINTS)
+        )
+        deviates = self._evaluate(points.ravel(), np.repeat(rows, _SCAN_POINTS))[0]
+        return sign, points, sign[:, None] * deviates.reshape(points.shape)
+
+    def _deviate(self, held: Maximum, value: FloatArray, rows: IntArray) -> FloatArray:
+        root = super()._deviate(held, value, rows)
+        adjustment = self._adjustment(held, root, rows)
+        offset = (value - self.centre[rows]) / (_CENTRAL * self.spread[rows])
+        central = np.flatnonzero(np.abs(offset) < 1)
+        if central.size:
+            # log(q / r) / r is smooth through r = 0, but is computed there as 0 / 0.
+            twice = np.tile(rows[central], 2)
+            step = np.repeat([-_CENTRAL, _CENTRAL], len(central)) * self.spread[twice]
+            ends = self.centre[twice] + step
+            there = self._fit(ends, twice)
+            roots = super()._deviate(there, ends, twice)
+            below, above = self._adjustment(there, roots, twice).reshape(2, -1)
+            adjustment[central] = below + (above - below) * (offset[central] + 1) / 2
+        return np.where(np.isinf(root), root, root + adjustment)
+
+    def _adjustment(self, held: Maximum, root: FloatArray, rows: IntArray) -> FloatArray:
+        phi, jacobian = self.canonical(held.theta, rows)
+        jacobian = jacobian * outer(self.unit[rows], held.unit)
+        departure = (self.phi[rows] - phi) * self.unit[rows]
+        # The Jacobian, with its column across the constraint replaced by the departure.
+        matrix = jacobian + outer(departure - times(jacobian, held.normal), held.normal)
+        log_q = np.linalg.slogdet(matrix)[1] + self.log_constant[rows]
+        log_q -= self._log_curvature(held, rows) / 2
+        return (log_q - np.log(np.abs(root))) / root
+
+    def _log_curvature(self, held: Maximum, rows: IntArray) -> FloatArray:
+        """Log determinant of the nuisance information, kept away from zero.
+
+        Where one constrained maximum splits into two, that information vanishes and r* has a
+        pole, towards a narrower interval. A floor removes the pole and changes nothing else.
+        """
+        values = np.linalg.eigvalsh(np.nan_to_num(held.curvature))
+        # In these units the expected information has no eigenvalue above 4.
+        if (values > 4 * _LEAST_CURVATURE).all():
+            return np.log(values).sum(axis=1)
+        values, log_expected = self._against_expected(held.curvature, held, rows)
+        floor = _LEAST_CURVATURE * self._curvature_at_estimate[rows]
+        return log_expected + np.log(np.maximum(values, floor[:, None])).sum(axis=1)
+
+    def _against_expected(
+        self, curvature: FloatArray, at: Maximum, rows: IntArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Eigenvalues of `curvature` relative to the expected one, and the latter's log det."""
+        expected = self.likelihood.information(at.theta, rows) * outer(at.unit, at.unit)
+        expected = along_constraint(expected, at.normal)
+        bad = ~np.isfinite((expected + curvature).sum(axis=(1, 2)))[:, None, None]
+        identity = np.eye(curvature.shape[-1])
+        values, vectors = np.linalg.eigh(np.where(bad, identity, expected))
+        whiten = vectors / np.sqrt(np.maximum(values, 1e-100))[:, None, :]
+        relative = whiten.swapaxes(1, 2) @ np.where(bad, identity, curvature) @ whiten
+        log_expected = np.where(bad[:, 0, 0], np.nan, np.log(values).sum(axis=1))
+        return np.linalg.eigvalsh(relative), log_expected
+
+    @cached_property
+    def _curvature_at_estimate(self) -> FloatArray:
+        theta = self.free.theta
+        at = Maximum(theta, self.free.peak, self.unit, np.zeros_like(theta), self.observed)
+        return np.minimum(
+            self._against_expected(self.observed, at, np.arange(len(theta)))[0][:, 0], 1
+        )
+
+
+def likelihood_methods(
+    censored: bool,
+    modified: type[ModifiedRoot] = ModifiedRoot,
+    signed: type[SignedRoot] = SignedRoot,
+) -> Offers:
+    """The methods of any regular likelihood, best first."""
+    rstar: Offers = {"rstar": Method(modified)}
+    if censored:
+        # The adjustment is that for a fixed number of failures. With few failures by a fixed time
+        # it overshoots, where r does not.
+        cautious = Method(partial(_most_cautious, modified, signed))
+        rstar = {"rstar-censored": cautious, "rstar": Alias("rstar-censored")}
+    return {**rstar, "profile": Method(signed), "wald": WALD}
+
+
+def _most_cautious(
+    modified: type[ModifiedRoot], signed: type[SignedRoot], fit: Fit, target: Target
+) -> Envelope:
+    return Envelope(modified(fit, target), signed(fit, target), every=True)
+
+
+RSTAR = Method(ModifiedRoot)

@@ -1,0 +1,56 @@
+"""Wald's interval and test, on the scale of a link."""
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import FloatArray, IntArray
+from pxymodels.inference._links import get_link
+from pxymodels.inference._method import Method
+from pxymodels.inference._pivot import Pivot
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.targets._target import Target
+
+
+class Wald(Pivot):
+    """(g(estimate) - g(value)) / its standard error is normal, or Student's t on `df`.
+
+    The default link leaves the working scale as it is, which for R is the probit.
+    """
+
+    failure = "the estimate is at the boundary or its standard error is zero"
+
+    def __init__(
+        self,
+        estimate: FloatArray,
+        error: FloatArray,
+        link: str = "probit",
+        df: FloatArray | None = None,
+    ) -> None:
+        self.link, self.centre, self.df = get_link(link), estimate, df
+        with np.errstate(all="ignore"):
+            spread = error * self.link.slope(estimate)
+        self.spread = np.where(np.isfinite(estimate) & (spread > 0), spread, np.nan)
+
+    def _ratio(self, value: FloatArray, rows: IntArray) -> FloatArray:
+        return -self.link.distance(value, self.centre[rows]) / self.spread[rows]
+
+    def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        ratio = self._ratio(value, rows)
+        if self.df is None:
+            return ratio
+        return -np.sign(ratio) * special.ndtri(special.stdtr(self.df[rows], -np.abs(ratio)))
+
+    def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        if self.df is not None:
+            level = -np.sign(level) * special.stdtrit(self.df[rows], special.ndtr(-np.abs(level)))
+        return self.link.shifted(self.centre[rows], -level * self.spread[rows])
+
+    def statistic(self, value: FloatArray, deviate: FloatArray) -> FloatArray:
+        return self._ratio(value, np.arange(len(value)))
+
+
+def _wald(fit: Fit, target: Target, link: str = "probit") -> Wald:
+    return Wald(fit.value(target), fit.standard_error(target), link)
+
+
+WALD = Method(_wald, ("link",), follows_covariance=True)

@@ -1,0 +1,148 @@
+"""The percentile, bias-corrected, BCa and bootstrap-t intervals, for any model."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pxymodels._errors import check_count
+from pxymodels._typing import FloatArray
+from pxymodels.inference._links import Link, get_link
+from pxymodels.inference._method import Method
+from pxymodels.inference._tabulated_pivot import TabulatedPivot
+from pxymodels.inference.resampling._samples import (
+    MOST_REPS,
+    bootstrap_fits,
+    check_reps,
+    check_resample,
+    in_standard_order,
+    jackknife,
+)
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.numerics._streams import make_streams
+from pxymodels.targets._target import Target
+
+
+class Bootstrap(TabulatedPivot):
+    """Each kind is a table of the target, one value for each replicate, read at adjusted levels.
+
+    A replicate is degenerate if it has no estimate, or under bootstrap-t a standard error of zero.
+    It is kept at its limit if it has one, and is otherwise left out.
+    """
+
+    failure = (
+        "the replicates do not vary on both sides of the estimate, or a standard error or a "
+        "jackknife sample has no value"
+    )
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self,
+        kind: str,
+        fit: Fit,
+        target: Target,
+        reps: int = 9999,
+        rng: Any = None,
+        resample: str | None = None,
+        batch: int | None = None,
+        link: str = "probit",
+    ) -> None:
+        self.reps, scale = check_reps("reps", reps), get_link(link)
+        resample = check_resample(fit.likelihood, resample)
+        batch = None if batch is None else check_count("batch", batch, 1, MOST_REPS)
+        streams, size, estimates = (
+            make_streams(rng, fit.likelihood.streams),
+            len(fit),
+            fit.value(target),
+        )
+        tables = [np.empty(0)] * size
+        bias, acceleration = np.zeros(size), np.zeros(size)
+        self.degenerate = np.zeros(size, int)
+        for row in np.flatnonzero(~np.isnan(estimates)):
+            sample = fit if size == 1 else fit.take(np.array([row]))
+            if resample == "cases" or not sample.likelihood.draws_summaries:
+                sample = in_standard_order(sample)
+            chunks = bootstrap_fits(sample, self.reps, resample, streams, batch)
+            table, self.degenerate[row] = _table(
+                sample, chunks, target, scale if kind == "bootstrap-t" else None
+            )
+            if table.size and table[0] < table[-1]:
+                tables[row] = table
+                bias[row] = _bias(table, estimates[row]) if kind in ("bc", "bca") else 0
+                acceleration[row] = _acceleration(sample, target) if kind == "bca" else 0
+        super().__init__(tables, estimates, bias, acceleration)
+
+    def caveat(self, limits: FloatArray) -> str | None:
+        assert self.degenerate is not None
+        table, notes = self.tables[0], []
+        if self.degenerate[0]:
+            notes.append(
+                f"{self.degenerate[0]:,} of {self.reps:,} bootstrap replicates were degenerate: "
+                f"{self.reps - len(table):,} were left out, which can bias the limits, and the "
+                "others are kept at an end of the range, or at an infinite t."
+            )
+        beyond = (limits < table[0]) | (limits > table[-1])
+        if (beyond | np.isfinite(limits) & np.isin(limits, table[[0, -1]])).any():
+            notes.append(
+                "A limit is at the most extreme replicate, where it may be too narrow, or beyond "
+                "it, where it is the end of the range. Increase reps."
+            )
+        return " ".join(notes) or None
+
+
+def _table(
+    sample: Fit, chunks: Iterable[Fit], target: Target, link: Link | None
+) -> tuple[FloatArray, int]:
+    """One sample's sorted table, and how many replicates were degenerate.
+
+    With a `link`, the entries are the studentised limits estimate - t* error on its scale.
+    """
+    parts, degenerate = [], 0
+    if link is not None:
+        estimate = sample.value(target)
+        error = sample.standard_error(target) * link.slope(estimate)
+    for chunk in chunks:
+        values = chunk.likelihood.limiting_value(target, chunk.theta)
+        odd = np.isnan(values)
+        if not np.isfinite(chunk.theta).all():
+            odd |= np.isnan(chunk.theta).any(axis=1)
+        if link is not None:
+            errors = np.where(
+                np.isinf(values), 0, chunk.standard_error(target) * link.slope(values)
+            )
+            t = link.distance(values, estimate) / errors
+            values, odd = (
+                link.shifted(estimate, -t * np.where(error > 0, error, np.nan)),
+                ~np.isfinite(t),
+            )
+        degenerate += int(np.count_nonzero(odd))
+        parts.append(values[~np.isnan(values)] if odd.any() else values)
+    return np.sort(np.concatenate(parts)), degenerate
+
+
+def _bias(table: FloatArray, estimate: float) -> float:
+    """The normal score of the share of replicates below the estimate; ties count half."""
+    share = np.searchsorted(table, [estimate - 1e-12, estimate + 1e-12]).sum() / (2 * len(table))
+    return special.ndtri(share) if 0 < share < 1 else np.nan
+
+
+def _acceleration(sample: Fit, target: Target) -> float:
+    """A sixth of the skewness of the jackknife influence on R, or on another working value."""
+    strata, sign = list(jackknife(sample, target)), -1
+    if target.is_probability:
+        # The smaller of R and 1 - R, relative to its largest value, so that nothing underflows.
+        sign = -1 if sample.value(target)[0] < 0 else 1
+        logs = [(special.log_ndtr(-sign * values), kept) for values, kept in strata]
+        largest = max(log_tail.max() for log_tail, _ in logs)
+        strata = [(np.exp(log_tail - largest), kept) for log_tail, kept in logs]
+    influence = sign * np.concatenate([kept * (own - own.mean()) for own, kept in strata])
+    return (influence**3).sum() / (6 * (influence**2).sum() ** 1.5)
+
+
+_OPTIONS = ("reps", "rng", "resample", "batch")
+BOOTSTRAP = {
+    **{kind: Method(partial(Bootstrap, kind), _OPTIONS) for kind in ("percentile", "bc", "bca")},
+    "bootstrap-t": Method(partial(Bootstrap, "bootstrap-t"), (*_OPTIONS, "link")),
+}

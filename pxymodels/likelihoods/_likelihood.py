@@ -1,0 +1,275 @@
+"""What inference may ask of a model: a likelihood for a batch of samples."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from pxymodels._typing import ALL, FloatArray, IntArray, Rows
+from pxymodels.data._sample import Observations
+from pxymodels.numerics._jet import Jet, dot, inverse, times
+from pxymodels.numerics._newton import Maximum, maximize
+from pxymodels.numerics._streams import STREAMS, Streams
+from pxymodels.targets._target import Target
+
+Data = tuple[Observations, ...]
+#: For parameters (B, k) of some samples, the canonical parameter (B, k) and its Jacobian.
+Canonical = Callable[[FloatArray, Rows], tuple[FloatArray, FloatArray]]
+Self = TypeVar("Self", bound="Likelihood")
+# The step of a numerical gradient, in standard errors.
+_STEP = 1e-4
+
+
+class AlternativeStart(NamedTuple):
+    """A start for the constrained fit. `free[j] = 0` fixes parameter j in the first pass.
+
+    That pass takes the target no further than `lowest` and `highest`.
+    """
+
+    theta: FloatArray
+    free: FloatArray
+    lowest: FloatArray | float = -np.inf
+    highest: FloatArray | float = np.inf
+
+
+class Stratum(NamedTuple):
+    """`size` interchangeable units. Each has the next value of every one of `data[sides]`."""
+
+    size: int
+    sides: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood(ABC):
+    """B samples of one design, under one model. It joins observations to families.
+
+    `data` holds the sampled sides, stress first, on the model's working scale. Parameters
+    `theta` (B, k) are working parameters too, chosen to be well conditioned. A sample without an
+    estimate gives NaN, and never stops the others. `joint` and `pull_back` need no data.
+    """
+
+    data: Data
+
+    paired: ClassVar[bool] = False
+    #: How many random streams its draws need.
+    streams: ClassVar[int] = STREAMS
+
+    def __len__(self) -> int:
+        return len(self.data[0].values)
+
+    # The model.
+
+    @abstractmethod
+    def joint(self, theta: FloatArray) -> Any:
+        """The joint law of stress and strength, at the likelihood's point of the covariates."""
+
+    def pull_back(self, jet: Jet, theta: FloatArray) -> Jet:
+        """A jet in the joint law's parameters, as one in `theta`."""
+        return jet
+
+    def encode(self, data: Data) -> Data:
+        """Data on the response's scale, moved to the working scale."""
+        return data
+
+    @abstractmethod
+    def derivatives(self, theta: FloatArray, rows: Rows = ALL) -> Jet:
+        """The log-likelihood of the working data, its score and its Hessian."""
+
+    @abstractmethod
+    def contributions(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """For one sample, each unit's log-likelihood (N,) and score (N, k), side after side."""
+
+    @abstractmethod
+    def information(self, theta: FloatArray, rows: Rows = ALL) -> FloatArray:
+        """The expected information of the complete samples."""
+
+    def observed_information(self, theta: FloatArray) -> FloatArray:
+        """Minus the Hessian, or what stands in for it where a parameter is not regular."""
+        return -self.derivatives(theta).hessian
+
+    def cumulative_hazards(self, theta: FloatArray) -> list[FloatArray]:
+        """For each side, minus the log of its survival function at its values."""
+        raise NotImplementedError(f"{type(self).__name__} has no test of fit.")
+
+    # Its maximum.
+
+    @abstractmethod
+    def maxima(self) -> FloatArray:
+        """The estimates, then any lesser local maxima: (m, B, k), with NaN where there is none."""
+
+    def summit(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """At the maximum `theta`: the log-likelihood, and the information that is inverted."""
+        jet = self.derivatives(theta)
+        return jet.value, -jet.hessian
+
+    def covariance(self, information: FloatArray, theta: FloatArray) -> FloatArray:
+        """The covariance of the estimates `theta`, from an information matrix."""
+        return inverse(information)
+
+    # A target.
+
+    @np.errstate(all="ignore")
+    def value(self, target: Target, theta: FloatArray) -> FloatArray:
+        """The target's working value."""
+        return target.value(self.joint(theta))
+
+    def limiting_value(self, target: Target, theta: FloatArray) -> FloatArray:
+        """The same, or the infinity that it tends to where the likelihood has no maximum."""
+        return self.value(target, theta)
+
+    @np.errstate(all="ignore")
+    def gradient(self, target: Target, theta: FloatArray, covariance: FloatArray) -> Jet:
+        """The target's value and gradient. `covariance` sets the steps if it has no formula."""
+        jet = target.jet(self.joint(theta))
+        if jet.gradient.size:
+            return self.pull_back(jet, theta)
+        steps, gradient = (
+            _STEP * np.sqrt(np.einsum("...ii->...i", covariance)),
+            np.zeros(theta.shape),
+        )
+        for j, axis in enumerate(np.eye(theta.shape[1])):
+            ends = [self.value(target, theta + sign * steps * axis) for sign in (-1, 1)]
+            gradient[:, j] = np.where(
+                steps[..., j] > 0, (ends[1] - ends[0]) / (2 * steps[..., j]), 0
+            )
+        return jet._replace(gradient=gradient)
+
+    @np.errstate(all="ignore")
+    def standard_error(
+        self, target: Target, theta: FloatArray, covariance: FloatArray
+    ) -> FloatArray:
+        """By the delta method; 0 where the target is at an infinity, as it is if R is 0 or 1."""
+        value, gradient, _ = self.gradient(target, theta, covariance)
+        return np.where(np.isinf(value), 0.0, np.sqrt(dot(gradient, times(covariance, gradient))))
+
+    def for_reliability(self) -> "Likelihood":
+        """The part of the likelihood that says anything about R."""
+        return self
+
+    # Other samples.
+
+    def with_data(self: Self, data: Data) -> Self:
+        """The same model for other working data."""
+        return replace(self, data=data)
+
+    def take(self: Self, rows: Rows) -> Self:
+        """Some of the samples."""
+        return self.with_data(tuple(data.take(rows) for data in self.data))
+
+    def reordered(self: Self, orders: Sequence[IntArray]) -> Self:
+        """A single sample with each side's units in another order."""
+        pairs = zip(self.data, orders, strict=True)
+        return self.with_data(tuple(data.reordered(order) for data, order in pairs))
+
+    def in_standard_order(self: Self) -> Self:
+        """A single sample with its units sorted, so that the order of the rows cannot matter."""
+        keys = []
+        for data in self.data:
+            design = () if data.design is None else tuple(data.design.T)
+            status = () if data.observed is None else (data.observed[0],)
+            # Working values carry rounding that depends on the order, and must not break ties.
+            grain = np.ptp(data.values) * 1e-9 if design else 0.0
+            values = np.round(data.values[0] / grain) if grain else data.values[0]
+            keys.append((*design, *status, values))
+        if self.paired:
+            keys = [keys[0] + keys[1]] * 2
+        return self.reordered([np.lexsort(key) for key in keys])
+
+    @property
+    def strata(self) -> tuple[Stratum, ...]:
+        """The groups within which cases are resampled."""
+        sizes = [data.values.shape[1] for data in self.data]
+        if self.paired:
+            return (Stratum(sizes[0], (0, 1)),)
+        return tuple(Stratum(size, (s,)) for s, size in enumerate(sizes))
+
+    def select(self, columns: Sequence[IntArray]) -> "Likelihood":
+        """Samples made of the first sample's units, at each side's `columns`."""
+        return self.with_data(tuple(d.select(c) for d, c in zip(self.data, columns, strict=True)))
+
+    def without_each_unit(self, theta: FloatArray) -> FloatArray | None:
+        """A single sample's estimates without each unit, side after side, from a formula."""
+        return None
+
+    @property
+    def resampling(self) -> tuple[str, ...]:
+        """The kinds of resampling that the model allows, with its default first."""
+        return "parametric", "cases"
+
+    @abstractmethod
+    def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
+        """New samples from parameters (k,), with the design and censoring of the first sample."""
+
+    @property
+    def draws_summaries(self) -> bool:
+        """Whether `simulate_summaries` draws less than `simulate`."""
+        return False
+
+    def simulate_summaries(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
+        """Weighted points that carry the sufficient statistics of new samples."""
+        return self.simulate(theta, streams, reps)
+
+
+class RegularLikelihood(Likelihood):
+    """A smooth likelihood whose maximum is inside the parameter space."""
+
+    @property
+    @abstractmethod
+    def counts(self) -> FloatArray:
+        """Roughly how many observations inform each parameter."""
+
+    @abstractmethod
+    def unit(self, theta: FloatArray) -> FloatArray:
+        """Rough standard errors, which must be cheap."""
+
+    @abstractmethod
+    def canonical(self, estimates: FloatArray) -> Canonical:
+        """The canonical parameter of the tangent exponential model at these estimates.
+
+        It is the derivative of the log-likelihood in the data, along the directions in which
+        the data move with the parameters when their probabilities are fixed.
+        """
+
+    def alternative_starts(
+        self, maxima: FloatArray, rows: IntArray, target: Target
+    ) -> list[AlternativeStart]:
+        """Starts that may lead to another constrained maximum than the estimate does.
+
+        `maxima` are those of the samples `rows`.
+        """
+        return []
+
+    def maxima_from(self, starts: FloatArray, rows: IntArray) -> tuple[FloatArray, FloatArray]:
+        """The free maximum from each start, and its height, which is not finite without one."""
+        fit = self.maximize(starts, rows)
+        # Newton's method also comes to rest on a ridge that rises for ever.
+        flat = np.linalg.eigvalsh(np.nan_to_num(fit.curvature))[:, 0] < 1e-8
+        return fit.theta, np.where(flat, -np.inf, fit.value)
+
+    def maximize(
+        self,
+        start: FloatArray,
+        rows: IntArray,
+        held: tuple[Target, FloatArray] | None = None,
+        free: FloatArray | None = None,
+    ) -> Maximum:
+        """Newton's method on samples `rows`, with a target `held` at a value for each, if given.
+
+        Parameters with a zero in `free` stay as they start; such a fit is only a start for
+        another, so it is rough.
+        """
+
+        def constraint(theta: FloatArray, tasks: IntArray) -> Jet:
+            assert held is not None
+            return self.pull_back(held[0].constraint(self.joint(theta), held[1][tasks]), theta)
+
+        return maximize(
+            lambda theta, tasks: self.derivatives(theta, rows[tasks]),
+            start,
+            lambda theta, tasks: self.unit(theta) * (1.0 if free is None else free[tasks]),
+            self.counts,
+            None if held is None else constraint,
+            rough=free is not None,
+        )

@@ -1,0 +1,122 @@
+"""How the parameters of a model with independent sides make each side's distribution."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pxymodels._typing import FloatArray, Role
+from pxymodels.families._family import Family, Member
+from pxymodels.families._joint import Independent, Side
+from pxymodels.families._known import Known
+from pxymodels.families._law import Shapes
+from pxymodels.numerics._jet import times
+
+
+@dataclass(frozen=True)
+class ParameterLayout:
+    """The parameters are `p` coefficients of the locations, then the free shapes.
+
+    `roles` and `families` are those of the sampled sides. With `common`, the two share their first
+    shape. The other side of a single sample may be `known`.
+    """
+
+    roles: tuple[Role, ...]
+    families: tuple[Family, ...]
+    p: int
+    common: bool = False
+    known: Known | None = None
+
+    @cached_property
+    def positions(self) -> tuple[tuple[int | None, ...], ...]:
+        """For each side, where each of its shapes is among the parameters; None if it is fixed."""
+        found: list[list[int | None]] = [[] for _ in self.families]
+        following = self.p
+        for j in range(max(len(family.shapes) for family in self.families)):
+            for s, family in enumerate(self.families):
+                if j >= len(family.shapes):
+                    continue
+                if family.shapes[j].fixed is not None:
+                    found[s].append(None)
+                elif self.common and (s, j) == (1, 0):
+                    found[s].append(found[0][0])
+                else:
+                    found[s].append(following)
+                    following += 1
+        return tuple(map(tuple, found))
+
+    @cached_property
+    def spreads(self) -> tuple[int | None, ...]:
+        """The position of each side's first shape."""
+        return tuple(own[0] for own in self.positions)
+
+    @cached_property
+    def k(self) -> int:
+        """The number of parameters."""
+        return self.p + len({at for own in self.positions for at in own} - {None})
+
+    @cached_property
+    def powers(self) -> FloatArray:
+        """What multiplies each parameter to give the reported one."""
+        powers = np.ones(self.k)
+        for family, own in zip(self.families, self.positions, strict=True):
+            for shape, at in zip(family.shapes, own, strict=True):
+                if at is not None:
+                    powers[at] = shape.power
+        return powers
+
+    def shape_names(self, labels: tuple[str, str]) -> list[str]:
+        """The names of the free shapes, with the side's label where each side has its own."""
+        names = {}
+        for role, family, own in zip(self.roles, self.families, self.positions, strict=True):
+            for j, (shape, at) in enumerate(zip(family.shapes, own, strict=True)):
+                single = len(self.roles) == 1 or (self.common and j == 0)
+                names[at] = f"log_{shape.name}" + ("" if single else f"[{labels[role]}]")
+        return [names[at] for at in range(self.p, self.k)]
+
+    def shapes(self, theta: FloatArray, s: int) -> Shapes:
+        """The shapes of the `s`-th sampled side."""
+        pairs = zip(self.families[s].shapes, self.positions[s], strict=True)
+        return tuple(
+            np.full(len(theta), shape.fixed) if at is None else theta[:, at] for shape, at in pairs
+        )
+
+    def set_shapes(self, theta: FloatArray, estimates: list[Shapes], sizes: list[float]) -> None:
+        """Write each side's own estimates into `theta`, with a spread that they share pooled."""
+        for own, shapes in zip(self.positions, estimates, strict=True):
+            for at, shape in zip(own, shapes, strict=True):
+                if at is not None:
+                    theta[:, at] = shape
+        if self.common:
+            squares = np.exp(2 * np.array([shapes[0] for shapes in estimates]))
+            theta[:, self.p] = np.log(np.average(squares, axis=0, weights=sizes)) / 2
+
+    def joint(self, theta: FloatArray, point: FloatArray, origins: FloatArray) -> Independent:
+        """The laws at design rows (sides, p) or (B, sides, p), with these origins of locations."""
+        coefficients = theta[:, : self.p]
+        locations = coefficients @ point.T if point.ndim == 2 else times(point, coefficients)
+        sides: list[Side | None] = [self.known, self.known]
+        for s, (role, family) in enumerate(zip(self.roles, self.families, strict=True)):
+            sides[role] = Member(family, origins[s], locations[:, s], self.shapes(theta, s))
+        first, last = self.families[0].shapes[0], self.families[-1].shapes[0]
+        tied = self.common or (first.fixed is not None and first.fixed == last.fixed)
+        return Independent(sides[0], sides[1], tied)
+
+    def jacobian(self, point: FloatArray) -> FloatArray:
+        """The derivative of the joint law's parameters, at design rows (..., sides, p)."""
+        rows = []
+        for s, own in enumerate(self.positions):
+            block = np.zeros((*point.shape[:-2], 1 + len(own), self.k))
+            block[..., 0, : self.p] = point[..., s, :]
+            for j, at in enumerate(own, 1):
+                if at is not None:
+                    block[..., j, at] = 1
+            rows.append(block)
+        return np.concatenate(rows, axis=-2)
+
+
+def fitted(design: FloatArray, coefficients: FloatArray) -> FloatArray:
+    """The locations (B, n), from one design (n, p) or one for each sample."""
+    if design.ndim == 2:
+        return coefficients @ design.T
+    return (design @ coefficients[:, :, None])[:, :, 0]

@@ -1,0 +1,214 @@
+"""Two models side by side, for a target that compares them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import linalg
+
+from pxymodels._typing import ALL, FloatArray, IntArray, Rows
+from pxymodels.families._joint import TwoJoints, parameter_count
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.likelihoods._likelihood import (
+    AlternativeStart,
+    Canonical,
+    Data,
+    RegularLikelihood,
+    Stratum,
+)
+from pxymodels.numerics._jet import Jet, block_diagonal, dot, times
+from pxymodels.numerics._streams import STREAMS, Streams
+from pxymodels.targets._difference import Difference
+from pxymodels.targets._reliability import R
+from pxymodels.targets._target import Target
+
+# How far one model's reliability index moves on its own, in search of another constrained maximum.
+_FURTHEST_INDEX = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Product(RegularLikelihood):
+    """The product of two likelihoods. It is regular if both are.
+
+    The data and the parameters are the first's, of which there are `k`, then the second's. If both
+    models describe the same units, `shared` gives their strata and `clusters` may group them. The
+    product is then not the likelihood of the data, and standard errors allow for that.
+    """
+
+    models: tuple[Any, Any]
+    k: int
+    shared: tuple[Stratum, ...] | None = None
+    clusters: IntArray | None = None
+
+    streams: ClassVar[int] = 2 * STREAMS
+
+    @classmethod
+    def fit(cls, first: Fit, second: Fit, **sharing: Any) -> Fit:
+        """The fit of the product, from those of its parts."""
+        models = first.likelihood, second.likelihood
+        product = cls(models[0].data + models[1].data, models, first.theta.shape[1], **sharing)
+        return Fit(product, np.hstack([first.theta, second.theta])[None])
+
+    @cached_property
+    def parts(self) -> tuple[Any, Any]:
+        """The two likelihoods."""
+        first, second = self.models
+        count = len(first.data)
+        return first.with_data(self.data[:count]), second.with_data(self.data[count:])
+
+    def split(self, theta: FloatArray) -> list[tuple[Any, FloatArray]]:
+        """Each likelihood with its own parameters."""
+        return list(zip(self.parts, (theta[..., : self.k], theta[..., self.k :]), strict=True))
+
+    def fits(self, theta: FloatArray) -> list[Fit]:
+        """The fit of each part, from the estimates of the whole."""
+        return [Fit(part, own[None]) for part, own in self.split(theta)]
+
+    def joint(self, theta: FloatArray) -> TwoJoints:
+        return TwoJoints(*(part.joint(own) for part, own in self.split(theta)))
+
+    def pull_back(self, jet: Jet, theta: FloatArray) -> Jet:
+        # A sum of a function of each law has no mixed derivatives.
+        (first, own), (second, other) = self.split(theta)
+        m = parameter_count(first.joint(own))
+        head = Jet(jet.value, jet.gradient[:, :m], jet.hessian[:, :m, :m])
+        rest = Jet(np.zeros(len(theta)), jet.gradient[:, m:], jet.hessian[:, m:, m:])
+        return first.pull_back(head, own).beside(second.pull_back(rest, other))
+
+    def derivatives(self, theta: FloatArray, rows: Rows = ALL) -> Jet:
+        first, second = (part.derivatives(own, rows) for part, own in self.split(theta))
+        return first.beside(second)
+
+    def contributions(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        (first, own), (second, other) = (part.contributions(own) for part, own in self.split(theta))
+        return np.append(first, second), linalg.block_diag(own, other)
+
+    def information(self, theta: FloatArray, rows: Rows = ALL) -> FloatArray:
+        return block_diagonal(*(part.information(own, rows) for part, own in self.split(theta)))
+
+    def maxima(self) -> FloatArray:
+        return np.hstack([part.maxima()[0] for part in self.parts])[None]
+
+    def summit(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        peaks, informations = zip(*(p.summit(own) for p, own in self.split(theta)), strict=True)
+        return peaks[0] + peaks[1], block_diagonal(*informations)
+
+    def covariance(self, information: FloatArray, theta: FloatArray) -> FloatArray:
+        blocks = information[:, : self.k, : self.k], information[:, self.k :, self.k :]
+        pairs = zip(self.split(theta), blocks, strict=True)
+        return block_diagonal(*(part.covariance(block, own) for (part, own), block in pairs))
+
+    def limiting_value(self, target: Target, theta: FloatArray) -> FloatArray:
+        assert isinstance(target, Difference)
+        return target.of_indices(*(p.limiting_value(R, own) for p, own in self.split(theta)))
+
+    @np.errstate(all="ignore")
+    def standard_error(
+        self, target: Target, theta: FloatArray, covariance: FloatArray
+    ) -> FloatArray:
+        gradient = np.nan_to_num(self.gradient(target, theta, covariance).gradient)
+        terms = gradient * times(covariance, gradient)
+        first, second = (np.sqrt(part.sum(axis=1)) for part in np.hsplit(terms, [self.k]))
+        return error_of_difference(first, second, self.correlation(theta))
+
+    @np.errstate(all="ignore")
+    def correlation(self, theta: FloatArray) -> FloatArray:
+        """That of the two estimates of R, from each unit's influence on them."""
+        if self.shared is None:
+            return np.zeros(len(theta))
+        ends = np.cumsum([0, *(stratum.size for stratum in self.shared)])
+        groups = np.arange(ends[-1]) if self.clusters is None else self.clusters
+        units = [
+            np.concatenate(
+                [
+                    groups[ends[i] : ends[i + 1]]
+                    for i, own in enumerate(self.shared)
+                    if s in own.sides
+                ]
+            )
+            for s in range(len(self.data))
+        ]
+        influences = []
+        for fit, start in zip(self.fits(theta), (0, len(self.models[0].data)), strict=True):
+            likelihood = fit.likelihood
+            own = np.concatenate(units[start : start + len(likelihood.strata)])
+            gradient = likelihood.gradient(R, fit.theta, fit.covariance).gradient
+            rows = []
+            for row, weights in enumerate(times(fit.covariance, gradient)):
+                scores = likelihood.take(slice(row, row + 1)).contributions(fit.theta[row])[1]
+                rows.append(np.bincount(own, scores @ weights, groups.max() + 1))
+            influences.append(np.array(rows))
+        first, second = influences
+        return np.nan_to_num(dot(first, second) / np.sqrt(dot(first, first) * dot(second, second)))
+
+    @property
+    def correlation_df(self) -> int:
+        """The degrees of freedom of `correlation`."""
+        if self.clusters is not None:
+            return len(np.unique(self.clusters)) - 1
+        return sum(stratum.size - 1 for stratum in self.strata)
+
+    @cached_property
+    def counts(self) -> FloatArray:
+        return np.concatenate([part.counts for part in self.parts])
+
+    def unit(self, theta: FloatArray) -> FloatArray:
+        return np.hstack([part.unit(own) for part, own in self.split(theta)])
+
+    def canonical(self, estimates: FloatArray) -> Canonical:
+        each = [part.canonical(own) for part, own in self.split(estimates)]
+
+        def parameter(theta: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
+            pairs = zip(each, self.split(theta), strict=True)
+            values, jacobians = zip(*(phi(own, rows) for phi, (_, own) in pairs), strict=True)
+            return np.hstack(values), block_diagonal(*jacobians)
+
+        return parameter
+
+    def alternative_starts(
+        self, maxima: FloatArray, rows: IntArray, target: Target
+    ) -> list[AlternativeStart]:
+        """Either model may take up most of the change, so hold each in turn."""
+        assert isinstance(target, Difference)
+        theta = maxima[0]
+        first = np.broadcast_to(np.arange(theta.shape[1]) < self.k, theta.shape).astype(float)
+        one, two = (part.value(R, own) for part, own in self.split(theta))
+        # One R alone cannot give every difference, as it stays between 0 and 1.
+        moves = (-_FURTHEST_INDEX, _FURTHEST_INDEX)
+        return [
+            AlternativeStart(theta, first, *(target.of_indices(one + m, two) for m in moves)),
+            AlternativeStart(theta, 1 - first, *(target.of_indices(one, two - m) for m in moves)),
+        ]
+
+    @property
+    def strata(self) -> tuple[Stratum, ...]:
+        if self.shared is not None:
+            return self.shared
+        first, second = self.parts
+        later = (Stratum(n, tuple(s + len(first.data) for s in own)) for n, own in second.strata)
+        return (*first.strata, *later)
+
+    def in_standard_order(self) -> "Product":
+        if self.shared is not None:  # They are in the order of the units' labels.
+            return self
+        first, second = (part.in_standard_order() for part in self.parts)
+        return replace(self, data=first.data + second.data)
+
+    @property
+    def resampling(self) -> tuple[str, ...]:
+        first, second = (part.resampling for part in self.parts)
+        return ("cases",) if self.shared else tuple(kind for kind in first if kind in second)
+
+    def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
+        (first, own), (second, other) = self.split(theta)
+        return first.simulate(own, streams[:STREAMS], reps) + second.simulate(
+            other, streams[STREAMS:], reps
+        )
+
+
+def error_of_difference(
+    first: FloatArray, second: FloatArray, correlation: FloatArray
+) -> FloatArray:
+    """From the two terms' standard errors."""
+    return np.sqrt((first - second) ** 2 + 2 * np.maximum(1 - correlation, 0) * first * second)

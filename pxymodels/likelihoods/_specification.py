@@ -1,0 +1,46 @@
+"""Which model the caller asked for."""
+
+from dataclasses import dataclass
+
+from pxymodels._typing import Role
+from pxymodels.families._known import Known
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A model, apart from its data. `families` is the stress's, then the strength's."""
+
+    families: tuple[str, str]
+    common: str | None = None
+    cv: float | None = None
+    ties: str = "half"
+    known: Known | None = None
+    #: The side without data, which is `known` or absent.
+    unsampled: Role | None = None
+
+    @property
+    def one_sample(self) -> bool:
+        """Whether there is no other side at all, and so no R."""
+        return self.unsampled is not None and self.known is None
+
+    @property
+    def mixed(self) -> bool:
+        """Whether the two sides have different families."""
+        return self.families[0] != self.families[1]
+
+    @property
+    def sampled(self) -> tuple[Role, ...]:
+        """The sides that have data."""
+        return tuple(role for role in Role if role != self.unsampled)
+
+    @property
+    def family_name(self) -> str:
+        """The family, as a summary shows it."""
+        return ", ".join(self.families) if self.mixed else self.families[0]
+
+    @property
+    def restriction(self) -> str:
+        """The restriction, in words."""
+        if self.cv is not None:
+            return f"cv = {self.cv:g}"
+        return "none" if self.common is None else f"common {self.common}"

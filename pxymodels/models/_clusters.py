@@ -1,0 +1,68 @@
+"""The cluster of each unit, from the labels that the caller gives."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pxymodels._errors import listing
+from pxymodels._typing import IntArray
+from pxymodels.data._frame import as_series, joined
+from pxymodels.data._pairs import unit_codes
+from pxymodels.data._sample import Sample
+
+
+def cluster_codes(sample: Sample, groups: Any) -> IntArray:
+    """A code for each unit of the likelihood, from labels for the rows of the caller's frame."""
+    if groups is None:
+        raise ValueError("cov_type='cluster' needs cov_kwds={'groups': labels or a column name}.")
+    what, source, paired = "cov_kwds['groups']", sample.source, sample.description.paired
+    units = len(sample.rows) // (2 if paired else 1)
+    if isinstance(groups, str):
+        if source is None:
+            raise ValueError(f"A loaded model has no frame to find {groups!r} in. Pass the labels.")
+        labels = source.column(groups).take(sample.rows)
+    else:
+        labels = _labels_of_rows(sample, groups, what, units)
+    codes = np.asarray(unit_codes(labels, what)[0], np.int64)
+    if (codes < 0).any():
+        where = sample.rows[: len(codes)][codes < 0]
+        raise ValueError(
+            f"The cluster label is missing at row positions {listing(where)}. Fill it in, or "
+            "drop these rows before fitting."
+        )
+    if len(codes) > units and (codes[:units] != codes[units:]).any():
+        raise ValueError("The two rows of a pair must have the same cluster label.")
+    codes = np.unique(codes[:units], return_inverse=True)[1]
+    sides = sample.is_strength[:units]
+    for side in np.unique(sides):
+        if np.ptp(codes[sides == side]) == 0:
+            raise ValueError(
+                f"All of {sample.description.variables[int(side)]} is in one cluster, so its "
+                "variance would come out as zero. Each side needs at least two clusters, and many "
+                "more for a sound interval."
+            )
+    return codes
+
+
+def _labels_of_rows(sample: Sample, groups: Any, what: str, units: int) -> pd.Series:
+    """A Series is joined by its index. Anything else follows the frame, or the kept rows."""
+    index, n_input = sample.row_labels(), sample.description.n_input
+    if isinstance(groups, pd.Series) and index is not None:
+        if len(groups) == n_input and groups.index[sample.rows].equals(index):
+            return as_series(groups, what).take(sample.rows)
+        if not groups.index.equals(index):
+            _, first, position = np.unique(sample.rows, return_index=True, return_inverse=True)
+            return as_series(joined(groups, index[first], what), what).take(position)
+        return as_series(groups, what)
+    labels = as_series(joined(groups, None, what), what)
+    if len(labels) not in (n_input, units):
+        raise ValueError(
+            f"{what} has {len(labels)} labels. Give one for each of the {n_input} rows of the "
+            f"data, or for each of the {units} observations that were kept."
+        )
+    if n_input == units and sample.description.reordered:
+        raise ValueError(
+            f"{what} may be in the order of the data or in that of subset=. Name a column instead."
+        )
+    return labels.take(sample.rows) if len(labels) == n_input else labels

@@ -1,0 +1,362 @@
+"""What each model must supply, and what it may add. Together they meet the `Model` protocol."""
+
+import contextlib
+import copy
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, ClassVar, NoReturn, TypeVar
+
+import numpy as np
+from statsmodels.base.model import GenericLikelihoodModel
+
+from pxymodels._errors import listing
+from pxymodels._notes import Kind, Note
+from pxymodels._typing import BoolArray, FloatArray, IntArray, Role
+from pxymodels.data._sample import ROLES, Sample
+from pxymodels.families._family import Member
+from pxymodels.families._joint import Side
+from pxymodels.inference._method import Menu, Offers
+from pxymodels.inference.resampling._bootstrap import BOOTSTRAP
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.likelihoods._likelihood import Data, Likelihood
+from pxymodels.likelihoods._parameter_map import ParameterMap
+from pxymodels.likelihoods._placements import share_below
+from pxymodels.likelihoods._specification import Specification
+from pxymodels.models._saving import saved_form
+from pxymodels.models._specification import CLASSES, families_taking
+from pxymodels.results._estimates import Estimates, Kept
+from pxymodels.results._protocol import RestrictionTest
+from pxymodels.targets._target import Target
+
+Self = TypeVar("Self", bound="ModelHooks")
+
+
+class ModelHooks(GenericLikelihoodModel):
+    """Joins a checked sample, its batched likelihood and statsmodels' model class."""
+
+    #: The (family, common) pairs that the class serves.
+    _serves: ClassVar[tuple[tuple[str, str | None], ...]] = ()
+    #: Its family options. A class that takes "stress_terms" takes covariates.
+    _options: ClassVar[tuple[str, ...]] = ()
+    _parametric: ClassVar[bool] = True
+    #: Whether the likelihood is smooth in every parameter, which sandwiches need.
+    _smooth: ClassVar[bool] = True
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        CLASSES.update(dict.fromkeys(vars(cls).get("_serves", ()), cls))
+
+    def __init__(self, specification: Specification, sample: Sample) -> None:
+        if not isinstance(specification, Specification):
+            raise TypeError("Build a model with StressStrength.from_formula or from_samples.")
+        if sample.covariates is not None and "stress_terms" not in self._options:
+            raise ValueError(
+                f"family={specification.family_name!r} (restriction: {specification.restriction}) "
+                f"cannot take covariates. {families_taking('stress_terms')}"
+            )
+        self._specification, self._sample = specification, sample
+        about = sample.description
+        self.nobs = about.counts[0] if about.paired else sum(about.counts)
+        self._built = None
+        #: The height of the default fit's maximum, if this model stands at another one.
+        self._default_peak: float | None = None
+        if sample.values.size:
+            with np.errstate(all="ignore"):
+                self._built = self._build()
+        endog = sample.values.reshape(2, -1).T if about.paired else sample.values
+        super().__init__(endog, self._design(), hasconst=False)
+        if not self._has_data:
+            self.endog = self.exog = self.data.endog = self.data.exog = None
+        self.data.xnames, self.data.ynames = self._parameter_names(), about.response
+        self.nparams, self.k_constant = len(self.data.xnames), 1
+        self.df_model, self.df_resid = self.nparams - 1, self.nobs - self.nparams
+
+    def initialize(self) -> None:
+        """Do nothing: the data layer has already checked the design's rank."""
+
+    def _not_available(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: no parameter can be held fixed, and `hessian` has no factor form."""
+        raise NotImplementedError(self._not_available.__doc__)
+
+    expandparams = reduceparams = hessian_factor = _not_available
+
+    def _design(self) -> FloatArray | None:
+        sample, rows = self._sample, self._side_rows()
+        if sample.design is not None or rows is None:
+            return sample.design
+        return rows.take(sample.is_strength.view(np.int8), axis=0, mode="clip")
+
+    # What every model supplies.
+
+    def _build(self) -> tuple[Likelihood, ParameterMap]:
+        """Check the data against the family; return their likelihood and its parameter map."""
+        raise NotImplementedError
+
+    def _parameter_names(self) -> list[str]:
+        raise NotImplementedError
+
+    def _dataless(
+        self, params: FloatArray, point: FloatArray | None
+    ) -> tuple[Likelihood, ParameterMap]:
+        """A likelihood without data, which still gives the joint law near `params`.
+
+        `point` holds both sides' design rows, (2, p) or (n, 2, p); None means the reference point.
+        """
+        raise NotImplementedError
+
+    def _own_methods(self, target: Target) -> Offers:
+        """The methods beside the bootstrap, best first."""
+        raise NotImplementedError
+
+    # What a model may change.
+
+    @cached_property
+    def _log_jacobian(self) -> FloatArray:
+        """For each unit, or for all as one zero, the log derivative of the working values."""
+        return np.zeros(1)
+
+    def _fit_at(self, point: FloatArray | None) -> Fit:
+        """The fit, with its targets at both sides' design rows (2, p)."""
+        return self._fit
+
+    def _distributions(self, params: FloatArray) -> tuple[Any, Any]:
+        """The two sides as SciPy distributions; None for the absent side of one sample."""
+        likelihood, parameter_map = self._dataless(params, None)
+        joint, specification = (
+            likelihood.joint(parameter_map.working(params)[None]),
+            self._specification,
+        )
+        stress, strength = (
+            None
+            if specification.one_sample and role is specification.unsampled
+            else _frozen(joint.side(role))
+            for role in Role
+        )
+        return stress, strength
+
+    def _side_rows(self) -> FloatArray | None:
+        """Each sampled side's row of `exog` without covariates; None if there is no design."""
+        return None
+
+    def _regular(self) -> BoolArray:
+        """Which parameters have an approximately normal estimate."""
+        return np.ones(self.nparams, bool)
+
+    def _irregular_limits(self, estimates: Estimates, alpha: float) -> FloatArray:
+        """Confidence limits (k, 2), of which those of the irregular parameters are used."""
+        raise NotImplementedError
+
+    def _no_maximum(self) -> str:
+        """Why the likelihood may have no maximum, and the fix."""
+        return "They may be too few for this family."
+
+    def _restriction_tests(self) -> dict[str, RestrictionTest]:
+        return {}
+
+    def _tie_probability(self, params: FloatArray) -> float:
+        return 0.0
+
+    def _own_notes(self, estimates: Estimates) -> list[Note]:
+        return []
+
+    def _comparable_sides(self) -> list[FloatArray]:
+        """Each sampled side's values, as they would be at the point where R is reported."""
+        return [data.values[0] for data in self._sides()]
+
+    def _separated(self) -> bool:
+        """Whether the data show the two sides in only one order."""
+        x, y = self._comparable_sides()
+        if self._sample.description.paired:
+            return bool((x < y).all() or (x > y).all())
+        return bool(self._highest(0, x) < y.min() or self._highest(1, y) < x.min())
+
+    def _highest(self, s: int, values: FloatArray) -> float:
+        """How far up the `s`-th side's `values` reach. Those of survivors are only lower ends."""
+        return values.max()
+
+    def _estimators(self) -> dict[str, Callable[[], float]]:
+        """The point estimators beside the maximum likelihood one."""
+        sample, about = self._data, self._sample.description
+        if len(self._specification.sampled) < 2 or self._incomplete or sample.covariates:
+            return {}
+        x, y = self._comparable_sides()
+        if about.paired:
+            return {"mann-whitney": lambda: float(np.mean(x < y))}
+        return {"mann-whitney": lambda: share_below(x, y, self._specification.ties)}
+
+    # What follows from the above.
+
+    @property
+    def _has_data(self) -> bool:
+        return self._built is not None
+
+    @property
+    def _incomplete(self) -> bool:
+        about = self._sample.description
+        return any(about.censored) or about.sizes is not None
+
+    @property
+    def _data(self) -> Sample:
+        self._require_data()
+        return self._sample
+
+    def _require_data(self) -> tuple[Likelihood, ParameterMap]:
+        if self._built is None:
+            raise ValueError(
+                "This needs the data, which remove_data() has dropped. The summary, the default "
+                "95% intervals and method='wald', where it is offered, still work."
+            )
+        return self._built
+
+    @property
+    def _likelihood(self) -> Any:
+        return self._require_data()[0]
+
+    @cached_property
+    def _fit(self) -> Fit:
+        return Fit.of(self._likelihood)
+
+    @property
+    def _parameter_map(self) -> ParameterMap:
+        return self._require_data()[1]
+
+    def _sides(self) -> Data:
+        return tuple(self._sample.side(role) for role in self._specification.sampled)
+
+    def _require_support(self, role: Role, outside: BoolArray, support: str) -> None:
+        """Refuse the values of one side that are marked `outside` the family's support."""
+        if outside.any():
+            values = self._sample.side(role).values[outside]
+            raise ValueError(
+                f"The {self._specification.families[role]} family needs {support} values, but "
+                f"{self._sample.description.variables[role]} has {listing(values)}. Correct or "
+                "filter them, or choose a family whose support includes them."
+            )
+
+    def _refuse_no_spread(self, *roles: Role) -> None:
+        names = " and ".join(self._sample.description.variables[role] for role in roles)
+        beyond = " beyond what the covariates explain" * (self._sample.covariates is not None)
+        specification, fixes = self._specification, ["Record more digits"]
+        if self._sample.covariates is not None:
+            fixes.append("remove terms")
+        elif specification.unsampled is None and not self._incomplete:
+            if len(roles) == 1 and "known_stress" in self._options:
+                fixes.append(f"fit the other side alone, with this one as known_{ROLES[roles[0]]}=")
+            if not self._sample.description.paired:
+                fixes.append("use family='nonparametric'")
+        raise ValueError(
+            f"There is no spread in {names}{beyond}: the values are all equal, perhaps from "
+            f"rounding, so the spread has no estimate. {', or '.join(fixes)}."
+        )
+
+    @cached_property
+    def _order(self) -> IntArray:
+        """The position in `endog` of each of the likelihood's units."""
+        if self._sample.description.paired:
+            return np.arange(self.nobs)
+        return np.concatenate([self._sample.positions(s) for s in self._specification.sampled])
+
+    def _working(self, params: Any) -> tuple[FloatArray, FloatArray]:
+        """Checked public parameters (k,), and the working ones (1, k)."""
+        names = self.data.xnames
+        if hasattr(params, "loc") and set(params.index) == set(names):
+            params = params.loc[names]
+        params = np.asarray(params, float)
+        if params.shape != (self.nparams,):
+            raise ValueError(
+                f"The parameters must be {self.nparams} numbers: {listing(names, 12)}."
+            )
+        return params, self._parameter_map.working(params)[None, :]
+
+    def _working_contributions(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        values, scores = self._likelihood.contributions(theta)
+        back = np.empty_like(self._order)
+        back[self._order] = np.arange(len(back))
+        return values[back], scores[back]
+
+    def _working_information(self, theta: FloatArray) -> FloatArray:
+        if self._incomplete:
+            return self._likelihood.observed_information(theta)
+        return self._likelihood.information(theta)
+
+    def _menu(self, target: Target) -> Menu:
+        return Menu(self._own_methods(target) | BOOTSTRAP, links=target.is_probability)
+
+    def _notes(self, estimates: Estimates) -> list[Note]:
+        about = self._sample.description
+        notes, texts = [*about.notes, *self._own_notes(estimates)], self._lesser_maximum()
+        notes += [Note(Kind.MODEL, text) for text in texts]
+        if not self._specification.one_sample and self._separated():
+            beyond = (
+                "R and its limits rest on extrapolation from the family's tails. Compare other "
+                "families, and the distribution-free bound."
+                if self._parametric
+                else "the estimate is on the boundary, and the interval rests on the sizes alone."
+            )
+            survivors = ", even where the fit puts the survivors" * any(about.censored)
+            notes.append(
+                Note(Kind.RELIABILITY, f"The samples do not overlap{survivors}, so {beyond}")
+            )
+        if self._specification.common is not None:
+            # The model without the restriction may have no fit, and then there is no test.
+            with contextlib.suppress(ValueError):
+                pvalue = self._restriction_tests()["lr"]()[1]
+                if pvalue < 0.05:
+                    text = (
+                        f"The data reject the restriction ({self._specification.restriction}): "
+                        f"p = {pvalue:.2g} in test_common(). Fit without it."
+                    )
+                    notes.append(Note(Kind.MODEL, text))
+        if estimates.cov_type != "nonrobust":
+            notes.append(Note(Kind.MODEL, estimates.cov_kwds["description"]))
+        return notes
+
+    def _without_data(self: Self) -> Self:
+        sample = self._sample
+        nothing = np.empty(0), np.empty(0, bool), np.empty(0, int)
+        empty = Sample(sample.description, *nothing, covariates=sample.covariates)
+        return type(self)(self._specification, empty)
+
+    def _at_maximum(self: Self, theta: FloatArray) -> Self:
+        """A copy whose inference rests on the local maximum `theta` (1, k)."""
+        moved = copy.copy(self)
+        moved.__dict__["_fit"] = self._fit.preferring(theta)
+        moved._default_peak = self._default_peak or float(self._fit.peak[0])
+        return moved
+
+    def _lesser_maximum(self) -> list[str]:
+        if self._default_peak is None or not self._default_peak > self._fit.peak[0] + 1e-6:
+            return []
+        return [
+            f"This is a local maximum, {self._default_peak - self._fit.peak[0]:.3g} lower "
+            "in log-likelihood than the one found without start_params=. Its intervals are unsound."
+        ]
+
+    def _saved(self, estimates: Estimates | None = None, kept: Kept | None = None) -> Any:
+        return saved_form(self._specification, self._sample, estimates, kept)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._saved()
+
+    def __copy__(self: Self) -> Self:
+        """Not through the saved form, which leaves out the frame and local functions."""
+        twin = type(self)(self._specification, self._sample)
+        if self._default_peak is not None:
+            twin.__dict__.update(_fit=self._fit, _default_peak=self._default_peak)
+        return twin
+
+    def __deepcopy__(self: Self, memo: Any) -> Self:
+        # The sample never changes, so copies may share it.
+        return copy.copy(self)
+
+
+def _frozen(side: Side) -> Any:
+    if not isinstance(side, Member):
+        return side.frozen()
+    return side.family.freeze(side.origin + side.location[0], *(shape[0] for shape in side.shapes))
+
+
+def has_spread(values: FloatArray) -> bool:
+    """Whether the values differ by more than their rounding."""
+    low, high = values.min(), values.max()
+    return bool(high - low > 1e-15 * max(abs(low), abs(high)))

@@ -1,0 +1,40 @@
+"""Tests of the model itself: of its families, and of its restriction."""
+
+from typing import Any
+
+import pandas as pd
+
+from pxymodels._errors import check_choice, warn
+from pxymodels.data._sample import ROLES
+from pxymodels.inference.resampling._goodness import fit_tests
+from pxymodels.inference.resampling._samples import check_reps
+from pxymodels.numerics._streams import make_streams
+from pxymodels.results._answers import HypothesisTest
+from pxymodels.results._estimates import SANDWICHES, Estimates
+from pxymodels.results._protocol import Model
+
+
+def test_fit(model: Model, reps: int, rng: Any) -> pd.DataFrame:
+    """Anderson and Darling's test of each side."""
+    if not model._parametric:
+        raise ValueError("The nonparametric model assumes no family, so it has no fit to test.")
+    columns = fit_tests(model._fit_at(None), check_reps("reps", reps), make_streams(rng))
+    if columns[2].any():
+        warn(f"{columns[2].max():,} of {reps:,} simulated samples had no fit and were left out.")
+    roles = pd.Index([ROLES[s] for s in model._specification.sampled], name="side")
+    return pd.DataFrame(
+        dict(zip(("statistic", "pvalue", "degenerate"), columns, strict=True)), roles
+    )
+
+
+def test_common(model: Model, estimates: Estimates, method: str) -> HypothesisTest:
+    """The test of `common=`."""
+    specification = model._specification
+    if specification.common is None:
+        raise ValueError("This model has no restriction to test. Fit one with common=.")
+    tests = model._restriction_tests()
+    check_choice("method", method, tests)
+    if estimates.cov_type in SANDWICHES:
+        warn(f"test_common rests on the model, and ignores cov_type={estimates.cov_type!r}.")
+    statistic, pvalue = tests[method]()
+    return HypothesisTest(float(statistic), float(pvalue), method, specification.restriction)

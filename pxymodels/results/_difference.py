@@ -1,0 +1,202 @@
+"""The difference between the R of two fits."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pxymodels._errors import listing
+from pxymodels._typing import IntArray
+from pxymodels.inference._difference import difference_methods
+from pxymodels.inference._method import Menu
+from pxymodels.inference.resampling._bootstrap import BOOTSTRAP
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.likelihoods._likelihood import Stratum
+from pxymodels.likelihoods._product import Product, error_of_difference
+from pxymodels.results._estimates import SANDWICHES
+from pxymodels.results._format import format_probability
+from pxymodels.results._quantity import Quantity
+from pxymodels.results._question import ModelQuestion, Question
+from pxymodels.results._results import StressStrengthResults
+from pxymodels.targets._difference import Difference
+
+
+def difference(
+    first: StressStrengthResults, second: StressStrengthResults, *, paired: bool, at: Any = None
+) -> Quantity:
+    """The first fit's R less the second's.
+
+    Parameters
+    ----------
+    first, second : StressStrengthResults
+        Two fits, of any families.
+    paired : bool
+        Whether both were fitted to the same units, which are then matched by the frames' index.
+        False means that they rest on independent data.
+    at : dict, optional
+        Values of the covariates. Each fit takes those that it has.
+
+    Returns
+    -------
+    Quantity
+        The difference, with its intervals and tests.
+
+    Raises
+    ------
+    ValueError
+        If the fits are paired and do not have the same units.
+
+    Examples
+    --------
+    >>> import pxymodels as pxy
+    >>> df = pxy.datasets.load_insulating_fluid()
+    >>> fits = [
+    ...     pxy.StressStrength.from_formula("minutes ~ kv", df, family="weibull", **levels).fit()
+    ...     for levels in (dict(stress=38, strength=30), dict(stress=34, strength=26))
+    ... ]
+    >>> pxy.difference(*fits, paired=False).conf_int().method
+    'rstar'
+    """
+    if not all(isinstance(results, StressStrengthResults) for results in (first, second)):
+        raise ValueError("difference takes two fitted results, as fit() returns them.")
+    if not isinstance(paired, (bool, np.bool_)):
+        raise ValueError(f"paired= must be True or False, not {paired!r}.")
+    parts = [
+        results._question(at=own)
+        for results, own in zip((first, second), _shares(at, first, second), strict=True)
+    ]
+    notes = [
+        f"The {which} fit has {part.definition} = {format_probability(part.value)}."
+        for which, part in zip(("first", "second"), parts, strict=True)
+    ]
+    notes.append(f"The fits are taken to rest on {'the same' if paired else 'independent'} units.")
+    return Quantity(DifferenceQuestion(parts[0], parts[1], bool(paired)), notes)
+
+
+def _shares(at: Any, *fits: StressStrengthResults) -> list[Any]:
+    """The part of `at=` for each fit. A name that neither has goes to both, to be refused."""
+    own = [getattr(results.model._sample.covariates, "variables", []) for results in fits]
+    if not isinstance(at, dict):
+        return [at if names or not any(own) else None for names in own]
+    stray = [name for name in at if not any(name in names for names in own)]
+    return [{k: v for k, v in at.items() if k in names or k in stray} or None for names in own]
+
+
+class DifferenceQuestion(Question):
+    """The R of one question less that of another."""
+
+    def __init__(self, first: ModelQuestion, second: ModelQuestion, paired: bool) -> None:
+        self.parts, self.paired = (first, second), paired
+        if not all(part.model._parametric for part in self.parts):
+            raise ValueError(
+                "difference needs two fits with a family, and not the nonparametric model."
+            )
+        kinds = [part.cov_type for part in self.parts]
+        self.cov_type = next((kind for kind in kinds if kind in SANDWICHES), kinds[0])
+        indices = [np.array([part.value]) for part in self.parts]
+        self.target = target = Difference.between(*indices)
+        self.name, self.definition = target.describe((first.definition, second.definition))
+        self.value = float(target.of_indices(*indices)[0])
+        errors = [part.error * part.target.scale.slope(part.value) for part in self.parts]
+        correlation = self.fit.likelihood.correlation(self.fit.theta)[0] if paired else 0.0
+        if correlation > 1 - 1e-12 and np.isclose(first.value, second.value, rtol=1e-9):
+            raise ValueError(
+                "The two fits are of the same measurements and give the same R, so their "
+                "difference is 0 in every sample."
+            )
+        self.error = float(
+            error_of_difference(errors[0], errors[1], np.asarray(correlation)) / target.scale.unit
+        )
+
+    @cached_property
+    def menu(self) -> Menu:
+        censored = any(any(part.model._sample.description.censored) for part in self.parts)
+        offers = difference_methods([part.menu for part in self.parts], censored, self.paired)
+        return Menu(offers | BOOTSTRAP, links=False)
+
+    @cached_property
+    def fit(self) -> Fit:
+        first, second = (part.fit.for_reliability() for part in self.parts)
+        return (
+            _of_shared_units(self.parts, (first, second))
+            if self.paired
+            else Product.fit(first, second)
+        )
+
+    def at_rows(self, exog: Any) -> tuple[Any, list[Question | None]]:
+        if exog is None:
+            raise ValueError("A difference has no rows of its own. Give a table of covariates.")
+        (labels, firsts), (_, seconds) = (part.at_rows(exog) for part in self.parts)
+        pairs = list(zip(firsts, seconds, strict=True))
+        distinct = {
+            (a, b): DifferenceQuestion(a, b, self.paired)
+            for a, b in set(pairs)
+            if isinstance(a, ModelQuestion) and isinstance(b, ModelQuestion)
+        }
+        return labels, [distinct.get(pair) for pair in pairs]  # type: ignore[arg-type]
+
+
+def _unit_labels(part: ModelQuestion, sides: int) -> list[pd.Index]:
+    """The frame's label of each unit, for each side of the part's likelihood."""
+    model, sample = part.model, part.model._data
+    if not model._smooth:
+        raise ValueError(
+            "paired=True needs each unit's influence on R, which a threshold does not have. "
+            "paired=False is cautious if the two measurements rise together."
+        )
+    labels = sample.row_labels()
+    labels = pd.Index(sample.rows) if labels is None else labels.to_flat_index()
+    own = [labels[sample.positions(role)] for role in model._specification.sampled]
+    if not all(index.is_unique for index in own):
+        raise ValueError(
+            "paired=True matches units by the frame's index, which has repeated labels. "
+            "Give each unit its own, as reset_index() does."
+        )
+    return own[:1] * sides if sample.description.paired else own
+
+
+def _of_shared_units(parts: tuple[ModelQuestion, ModelQuestion], fits: tuple[Fit, Fit]) -> Fit:
+    """The product, with each side's units in the order of their strata and then of their labels."""
+    labels = [_unit_labels(p, len(f.likelihood.data)) for p, f in zip(parts, fits, strict=True)]
+    first, second = (own[0].append(own[1:]).unique() for own in labels)
+    lone = first.symmetric_difference(second, sort=False)
+    if len(lone):
+        raise ValueError(
+            f"paired=True needs the same units in both fits, but the rows labelled {listing(lone)} "
+            "are in only one. Drop the rows that have a blank in either fit's columns, and refit."
+        )
+    units = (
+        first[np.argsort(first.astype(str), kind="stable")]
+        if first.dtype == object
+        else first.sort_values()
+    )
+    # Each unit's position on each side, or -1. Units that are on the same sides form a stratum.
+    places = np.array([index.get_indexer(units) for own in labels for index in own]).T
+    patterns, stratum = np.unique(places >= 0, axis=0, return_inverse=True)
+    places = places[np.argsort(stratum.ravel(), kind="stable")]
+    sizes = np.bincount(stratum.ravel())
+    shared = tuple(
+        Stratum(int(n), tuple(np.flatnonzero(on))) for n, on in zip(sizes, patterns, strict=True)
+    )
+    columns = np.hsplit(places, [len(labels[0])])
+    ordered = (
+        fit.of_equivalent(fit.likelihood.reordered([at[at >= 0] for at in own.T]))
+        for fit, own in zip(fits, columns, strict=True)
+    )
+    return Product.fit(*ordered, shared=shared, clusters=_clusters(parts, columns))
+
+
+def _clusters(
+    parts: tuple[ModelQuestion, ModelQuestion], places: list[IntArray]
+) -> IntArray | None:
+    """Each unit's cluster, from the first fit that has clusters."""
+    for part, own in zip(parts, places, strict=True):
+        codes, sample = part.estimates.cov_kwds.get("groups"), part.model._data
+        if codes is not None:
+            found = np.zeros(len(own), int)
+            roles = part.model._specification.sampled[: 1 if sample.description.paired else 2]
+            for role, at in zip(roles, own.T, strict=False):
+                found[at >= 0] = codes[sample.positions(role)][at[at >= 0]]
+            return found
+    return None

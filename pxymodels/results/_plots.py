@@ -1,0 +1,124 @@
+"""What each plot of a result shows. `pxymodels.graphics` draws it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pxymodels._errors import check_choice, check_count, check_fraction
+from pxymodels._typing import Role
+from pxymodels.data._reference import spanning
+from pxymodels.data._sample import ROLES
+from pxymodels.graphics import _data, _inference
+from pxymodels.inference.resampling._goodness import empirical_cdf
+from pxymodels.results._estimates import Estimates
+from pxymodels.results._procedure import Procedure, check_level, options_by_method
+from pxymodels.results._protocol import Model
+from pxymodels.results._question import ModelQuestion, point_of
+from pxymodels.results._summary import headline
+
+_LEVELS = 2 * special.ndtr(np.linspace(0.02, 3.1, 24)) - 1
+
+
+def _sides(model: Model, estimates: Estimates) -> list[_data.Side]:
+    specification, about = model._specification, model._data.description
+    laws = model._distributions(estimates.params) if model._parametric else (None, None)
+    pairs = zip(model._comparable_sides(), model._sides(), strict=True)
+    sampled, sides = dict(zip(specification.sampled, pairs, strict=True)), []
+    for role, label, law in zip(Role, about.labels, laws, strict=True):
+        name = label if ROLES[role] in label.casefold() else f"{ROLES[role]}: {label}"
+        if role not in sampled:
+            empty, known = np.empty(0), specification.known
+            constant = known.loc if known is not None and known.constant else None
+            sides.append(_data.Side(name, empty, empty > 0, empty, empty, law, constant))
+            continue
+        values, data = sampled[role]
+        (order,), (cdf,) = empirical_cdf(values[None, :], data)
+        observed = np.ones(len(order), bool) if data.observed is None else data.observed[0, order]
+        # The middle of each value's own step.
+        step = np.diff(cdf, prepend=0) if data.skipped is None else 1 / (len(order) + data.unseen)
+        sides.append(_data.Side(name, values[order], observed, cdf, cdf - step / 2, law))
+    return sides
+
+
+def _response_label(model: Model) -> str:
+    adjusted = ", adjusted to the means of the covariates" * (model._sample.covariates is not None)
+    return model._sample.description.response + adjusted
+
+
+def plot_overlap(model: Model, estimates: Estimates, ax: Any) -> Any:
+    """The densities, or the pairs."""
+    sides, title = _sides(model, estimates), headline(model, estimates)
+    if model._sample.description.paired:
+        return _data.plot_pairs(model.endog, [side.label for side in sides], title, ax)
+    return _data.plot_densities(sides, _response_label(model), title, ax)
+
+
+def plot_fit(model: Model, estimates: Estimates, ax: Any) -> Any:
+    """The probability plots."""
+    sides = _sides(model, estimates)
+    positive = [side.law is not None and side.law.support()[0] == 0 for side in sides]
+    if model._specification.one_sample:
+        positive = [any(positive)] * 2
+    return _data.plot_probabilities(sides, _response_label(model), positive, ax)
+
+
+def plot_roc(question: ModelQuestion, ax: Any) -> Any:
+    """The empirical and fitted ROC curves."""
+    model, estimates = question.model, question.estimates
+    paired = model._sample.description.paired
+    title = "The margins, without their pairing" if paired else headline(model, estimates)
+    return _data.plot_roc(_sides(model, estimates), title, ax)
+
+
+def plot_confidence(
+    question: ModelQuestion,
+    methods: str | Sequence[str],
+    alpha: float,
+    ax: Any,
+    options: dict[str, Any],
+) -> Any:
+    """The limits of R at every level, by each method."""
+    levels = np.union1d(_LEVELS, 1 - check_fraction("alpha", alpha))
+    curves = {
+        name: Procedure.of(question, name, own).curve(1 - levels)
+        for name, own in options_by_method(question, methods, options).items()
+    }
+    return _inference.plot_confidence_curves(curves, levels, alpha, question.definition, ax)
+
+
+def _covariate_grid(model: Model, covariate: Any, points: int) -> tuple[Any, bool]:
+    """The values at which to draw a covariate, and whether it is continuous."""
+    sample = model._data
+    if sample.covariates is None:
+        raise ValueError("plot_R draws R against a covariate, and this model has none.")
+    if covariate not in sample.covariates.variables:
+        check_choice("covariate", covariate, sample.covariates.variables)
+    levels = sample.covariates.levels(covariate)
+    if levels is not None:
+        return levels, False
+    values = sample.table[covariate][sample.covariates.covers(covariate, sample.is_strength)]
+    return spanning(values, covariate, check_count("points", points, 2, 1000)), True
+
+
+def plot_band(
+    question: ModelQuestion,
+    covariate: Any,
+    points: int,
+    at: Any,
+    interval: tuple[float, str, str, dict[str, Any]],
+    ax: Any,
+) -> Any:
+    """R against a covariate. `interval` is the band's alpha, method, alternative and options."""
+    model, (alpha, method, alternative, options) = question.model, interval
+    grid, continuous = _covariate_grid(model, covariate, points)
+    level, name, rows = check_level(alpha, alternative), question.resolve(method, options), []
+    for value in grid:
+        point = point_of(model, {**dict({} if at is None else at), covariate: value})
+        there = ModelQuestion(model, question.estimates, point=point)
+        rows.append(
+            [there.value, *Procedure(there, name, options).interval(*level).reliability_index]
+        )
+    labels = covariate, f"{100 * (1 - alpha):g}% interval ({name})", question.definition
+    return _inference.plot_band(grid, np.array(rows).T, continuous, labels, ax)

@@ -1,0 +1,86 @@
+"""Everything that results and studies need of a model. They use nothing else of it."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, Protocol
+
+from pxymodels._notes import Note
+from pxymodels._typing import FloatArray
+from pxymodels.data._sample import Sample
+from pxymodels.inference._method import Menu
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.likelihoods._likelihood import Data, Likelihood
+from pxymodels.likelihoods._parameter_map import ParameterMap
+from pxymodels.likelihoods._specification import Specification
+from pxymodels.results._estimates import Estimates, Kept
+from pxymodels.targets._target import Target
+
+#: Gives a test's statistic and p-value.
+RestrictionTest = Callable[[], tuple[float, float]]
+
+
+class Model(Protocol):
+    """The names are private, as they are no part of a model's public face."""
+
+    # statsmodels' own.
+    endog: Any
+    exog: Any
+    data: Any
+    nobs: int
+    df_model: int
+    df_resid: int
+
+    _specification: Specification
+    #: Without its data, it keeps its description and its covariates.
+    _sample: Sample
+    _parametric: ClassVar[bool]
+    #: Whether the likelihood is smooth in every parameter.
+    _smooth: ClassVar[bool]
+
+    # These need no data.
+
+    @property
+    def _has_data(self) -> bool: ...
+
+    @property
+    def _incomplete(self) -> bool:
+        """Whether any value is censored, or any order statistic missing."""
+
+    def _dataless(
+        self, params: FloatArray, point: FloatArray | None
+    ) -> tuple[Likelihood, ParameterMap]:
+        """What gives the joint law at design rows, or for None at the reference point."""
+
+    def _menu(self, target: Target) -> Menu: ...
+
+    def _irregular_limits(self, estimates: Estimates, alpha: float) -> FloatArray: ...
+
+    def _distributions(self, params: FloatArray) -> tuple[Any, Any]: ...
+
+    def _without_data(self) -> "Model": ...
+
+    def _saved(self, estimates: Estimates | None = None, kept: Kept | None = None) -> Any: ...
+
+    # These raise a ValueError without the data.
+
+    @property
+    def _data(self) -> Sample: ...
+
+    @property
+    def _parameter_map(self) -> ParameterMap: ...
+
+    def _fit_at(self, point: FloatArray | None) -> Fit: ...
+
+    def _sides(self) -> Data:
+        """The sampled sides, on the response's scale."""
+
+    def _comparable_sides(self) -> list[FloatArray]:
+        """Their values as they would be at the reference point."""
+
+    def _notes(self, estimates: Estimates) -> list[Note]: ...
+
+    def _tie_probability(self, params: FloatArray) -> float: ...
+
+    def _restriction_tests(self) -> dict[str, RestrictionTest]: ...
+
+    def _estimators(self) -> dict[str, Callable[[], float]]:
+        """The point estimators of R beside the maximum likelihood one."""

@@ -1,0 +1,227 @@
+"""The answer to a question: an estimate, with its intervals and tests."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pxymodels._errors import ConvergenceError, collected_warnings
+from pxymodels.results._answers import ConfidenceInterval, HypothesisTest, QuantityInterval
+from pxymodels.results._format import format_probability
+from pxymodels.results._procedure import Procedure, check_level, compare_intervals
+from pxymodels.results._question import Question
+from pxymodels.results._summary import summarize_quantity
+from pxymodels.results._tables import StressStrengthSummary
+
+
+class Quantity:
+    """A quantile, a safety factor or margin, a reliability, or a difference of two R.
+
+    The methods of `StressStrengthResults` with those names, and `pxymodels.difference`,
+    return one.
+
+    Examples
+    --------
+    >>> import pxymodels as pxy
+    >>> df = pxy.datasets.load_motorettes()
+    >>> res = pxy.StressStrength.from_formula("log_hours ~ temp", df, stress=240).fit()
+    >>> b_basis = res.quantile(0.10).conf_int(alternative="larger")
+    >>> round(b_basis.lower, 3), b_basis.method
+    (7.434, 'exact')
+    """
+
+    def __init__(self, question: Question, notes: Sequence[str] = ()) -> None:
+        if not isinstance(question, Question):
+            raise TypeError("Get a Quantity from a result, as in res.quantile(0.1).")
+        self._question, self._notes = question, notes
+
+    @property
+    def estimate(self) -> float:
+        """The maximum likelihood estimate."""
+        return float(self._question.target.scale.reported(self._question.value))
+
+    @property
+    def bse(self) -> float:
+        """Its standard error, by the delta method under the fit's ``cov_type``."""
+        question = self._question
+        return float(question.error * question.target.scale.slope(question.value))
+
+    @property
+    def failure_probability(self) -> float:
+        """For a reliability, 1 - `estimate`, which keeps its digits when that rounds to 1."""
+        return float(special.ndtr(-self.reliability_index))
+
+    @property
+    def reliability_index(self) -> float:
+        """For a reliability, its standard normal quantile."""
+        if not self._question.target.is_probability:
+            raise AttributeError(f"A {self._question.name} is not a reliability.")
+        return self._question.value
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The names of the methods that it offers, best first."""
+        return tuple(self._question.menu.methods)
+
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str = "auto",
+        alternative: str = "two-sided",
+        **options: Any,
+    ) -> ConfidenceInterval | QuantityInterval:
+        """Confidence limits.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+        method : str
+            One of `methods`. ``"auto"`` is the best calibrated, and involves no randomness.
+        alternative : {"two-sided", "larger", "smaller"}
+            ``"larger"`` asks for a lower limit alone, and ``"smaller"`` for an upper one.
+        **options
+            As in `StressStrengthResults.conf_int_R`. Only a reliability takes ``link=``.
+
+        Returns
+        -------
+        QuantityInterval, or ConfidenceInterval for a reliability
+            It unpacks as ``(lower, upper)``.
+
+        Raises
+        ------
+        ConvergenceError
+            If the method has no answer for these data.
+        """
+        level = check_level(alpha, alternative)
+        return Procedure.of(self._question, method, options).interval(*level)
+
+    def test(
+        self, value: float, *, method: str = "auto", alternative: str = "two-sided", **options: Any
+    ) -> HypothesisTest:
+        """Test the hypothesis that the quantity is `value`.
+
+        It rejects exactly when `value` is outside the same method's interval.
+
+        Parameters
+        ----------
+        value : float
+            The quantity under the null hypothesis.
+        method, **options
+            As in `conf_int`.
+        alternative : {"two-sided", "larger", "smaller"}
+            ``"larger"`` asks for evidence that the quantity exceeds `value`.
+
+        Returns
+        -------
+        HypothesisTest
+            It unpacks as ``(statistic, pvalue)``.
+
+        Raises
+        ------
+        ConvergenceError
+            If the method has no answer for these data.
+        """
+        return Procedure.of(self._question, method, options).test(value, alternative)
+
+    def compare_intervals(
+        self,
+        alpha: float = 0.05,
+        *,
+        methods: Sequence[str] | None = None,
+        alternative: str = "two-sided",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The interval of each method.
+
+        Parameters
+        ----------
+        alpha, methods, alternative, **options
+            As in `StressStrengthResults.compare_intervals`.
+
+        Returns
+        -------
+        DataFrame
+            ``lower``, ``upper``, ``width`` and ``note``, by method.
+        """
+        return compare_intervals(self._question, alpha, methods, alternative, options)
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str = "auto",
+        alternative: str = "two-sided",
+        **options: Any,
+    ) -> StressStrengthSummary:
+        """Summarise the estimate and an interval.
+
+        Parameters
+        ----------
+        alpha, method, alternative, **options
+            As in `conf_int`.
+
+        Returns
+        -------
+        Summary
+            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        """
+        interval, level = None, check_level(alpha, alternative)
+        with collected_warnings() as caveats:
+            try:
+                interval = Procedure.of(self._question, method, options).interval(*level)
+            except ConvergenceError as error:
+                caveats.append(str(error))
+        return summarize_quantity(self._question, interval, [*self._notes, *caveats], *level)
+
+    def summary_frame(
+        self,
+        exog: Any = None,
+        alpha: float = 0.05,
+        *,
+        method: str = "auto",
+        alternative: str = "two-sided",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The same quantity, with its limits, for each row of covariates.
+
+        Parameters
+        ----------
+        exog : DataFrame or dict, optional
+            The covariates, under their names in the formula. By default, the fitted rows.
+        alpha, method, alternative, **options
+            As in `conf_int`. Each distinct row costs one interval.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``bse``, ``lower``, ``upper`` and ``method``; for a reliability, also
+            ``failure_probability``, ``failure_lower`` and ``failure_upper``. A row with a blank in
+            a covariate has NaN.
+        """
+        level, name = check_level(alpha, alternative), self._question.resolve(method, options)
+        columns = ["estimate", "bse", "lower", "upper"]
+        if self._question.target.is_probability:
+            columns += ["failure_probability", "failure_lower", "failure_upper"]
+        labels, questions = self._question.at_rows(exog)
+        rows: dict[Question | None, list[float]] = {None: [np.nan] * len(columns)}
+        for question in questions:
+            if question is not None and question not in rows:
+                there, interval = (
+                    Quantity(question),
+                    Procedure(question, name, options).interval(*level),
+                )
+                rows[question] = [there.estimate, there.bse, *interval]
+                if question.target.is_probability:
+                    rows[question] += [there.failure_probability, *interval.failure]
+        table = pd.DataFrame([rows[question] for question in questions], labels, columns, float)
+        return table.assign(method=name)
+
+    def __repr__(self) -> str:
+        question = self._question
+        if question.target.is_probability:
+            return f"<Quantity: {question.definition} = {format_probability(question.value)}>"
+        return f"<Quantity: {question.definition} is {self.estimate:.6g}>"

@@ -1,0 +1,143 @@
+"""A target put to a fitted model: all that its intervals, tests and tables start from."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pxymodels._errors import ConvergenceError, check_options, warn
+from pxymodels._typing import FloatArray
+from pxymodels.data._sample import ROLES
+from pxymodels.inference._method import Menu
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.results._estimates import SANDWICHES, Estimates
+from pxymodels.results._protocol import Model
+from pxymodels.results._rows import CovariateRows
+from pxymodels.targets._reliability import R
+from pxymodels.targets._target import Target
+
+
+class Question(ABC):
+    """`value` and its standard `error`, under `cov_type`, are on the target's working scale."""
+
+    target: Target
+    value: float
+    error: float
+    cov_type: str
+    #: A short name for the quantity, and its definition.
+    name: str
+    definition: str
+
+    @property
+    @abstractmethod
+    def menu(self) -> Menu:
+        """Its methods."""
+
+    @property
+    @abstractmethod
+    def fit(self) -> Fit:
+        """What they are built from. It needs the data."""
+
+    @abstractmethod
+    def at_rows(self, exog: Any) -> "tuple[Any, list[Question | None]]":
+        """The labels of a table's rows, and the question at each; None where a row has a blank."""
+
+    @property
+    def default(self) -> str:
+        """The method that "auto" means."""
+        return "wald" if self.cov_type in SANDWICHES else self.menu.default
+
+    def resolve(self, method: str, options: dict[str, Any]) -> str:
+        """The name of the method to use, with its options checked."""
+        name = self.menu.resolve(
+            self.default if isinstance(method, str) and method == "auto" else method
+        )
+        chosen = self.menu.methods[name]
+        check_options(f"The method {name!r}", options, chosen.options)
+        if self.cov_type in SANDWICHES and not chosen.follows_covariance:
+            warn(
+                f"The method {name!r} rests on the model, and ignores cov_type={self.cov_type!r}. "
+                "Only 'wald' uses the sandwich covariance."
+            )
+        return name
+
+
+class ModelQuestion(Question):
+    """A target of one model, at both sides' design rows `point`, or at the reference point."""
+
+    def __init__(
+        self,
+        model: Model,
+        estimates: Estimates,
+        target: Target = R,
+        point: FloatArray | None = None,
+    ) -> None:
+        require_sides(model, target)
+        self.model, self.estimates, self.point = model, estimates, point
+        self.cov_type, self.target = estimates.cov_type, target
+        self.name, self.definition = target.describe(model._sample.description.variables)
+        if target == R and point is None:
+            self.value, self.error = estimates.index, estimates.error
+            return
+        likelihood, parameter_map = model._dataless(estimates.params, point)
+        self.target = target.near(likelihood.joint(parameter_map.working(estimates.params)[None]))
+        values, errors = value_and_error(model, estimates, self.target, point)
+        self.value, self.error = float(values[0]), float(errors[0])
+        if np.isnan(self.value + self.error):
+            raise ConvergenceError(
+                f"The search or the integral for the {self.name} did not converge."
+            )
+
+    @cached_property
+    def menu(self) -> Menu:
+        return self.model._menu(self.target)
+
+    @cached_property
+    def fit(self) -> Fit:
+        return self.model._fit_at(self.point)
+
+    def at_rows(self, exog: Any) -> tuple[Any, list[Question | None]]:
+        rows = CovariateRows(self.model, exog)
+        has_covariates = self.model._sample.covariates is not None
+        distinct = [
+            ModelQuestion(self.model, self.estimates, self.target, point)
+            if has_covariates
+            else self
+            for point in rows.points
+        ]
+        return rows.labels, [None if at < 0 else distinct[at] for at in rows.position]
+
+
+def require_sides(model: Model, target: Target) -> None:
+    """Refuse a target that the model says nothing about."""
+    specification = model._specification
+    if specification.one_sample and specification.unsampled in target.directions:
+        role = ROLES[specification.sampled[0].other]
+        raise ValueError(
+            f"This fit has no {role}, so it answers only quantile() of its own side. Fit both "
+            f"sides, or give known_{role}= in place of side=."
+        )
+    if not model._parametric and target != R:
+        raise ValueError(
+            "The nonparametric model answers only R itself. For this question, fit a family."
+        )
+
+
+def point_of(model: Model, at: Any) -> FloatArray | None:
+    """Both sides' design rows at the values that `at=` gives."""
+    covariates = model._sample.covariates
+    if at is not None and covariates is None:
+        raise ValueError("at= picks a point of the covariates, and this model has none.")
+    return None if at is None or covariates is None else covariates.at(at)
+
+
+def value_and_error(
+    model: Model, estimates: Estimates, target: Target, point: FloatArray | None
+) -> tuple[FloatArray, FloatArray]:
+    """At design rows (2, p) or (n, 2, p), from the estimates and their covariance alone."""
+    likelihood, parameter_map = model._dataless(estimates.params, point)
+    count = len(point) if point is not None and point.ndim == 3 else 1
+    theta = np.tile(parameter_map.working(estimates.params), (count, 1))
+    covariance = parameter_map.working_covariance(estimates.covariance, estimates.params)
+    return likelihood.value(target, theta), likelihood.standard_error(target, theta, covariance)

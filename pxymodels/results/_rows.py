@@ -1,0 +1,47 @@
+"""A table of covariates as distinct points, so that each is worked on once."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pxymodels._typing import FloatArray
+from pxymodels.data._frame import Frame
+from pxymodels.results._protocol import Model
+
+
+class CovariateRows:
+    """The distinct `points` (n, 2, p), and the `position` among them of each row; -1 for a blank.
+
+    The rows are those of `new`, or for None the fitted ones.
+    """
+
+    def __init__(self, model: Model, new: Any) -> None:
+        covariates = model._sample.covariates
+        variables = [] if covariates is None else covariates.variables
+        table = model._data.fitted_table() if new is None else _as_table(new, variables)
+        frame = Frame(table, " ".join(map(str, variables)))
+        rows = np.zeros((frame.length, 2, 1))
+        if covariates is not None:
+            rows = covariates.rows(frame, fitted=new is None)
+        filled = ~np.isnan(rows).any(axis=(1, 2))
+        distinct, position = np.unique(
+            rows[filled].reshape(-1, 2 * rows.shape[2]), axis=0, return_inverse=True
+        )
+        self.labels, self.points = frame.labels, distinct.reshape(-1, *rows.shape[1:])
+        self.position = np.full(len(rows), -1)
+        self.position[filled] = position.ravel()
+
+    def series(self, values: FloatArray, name: str) -> pd.Series:
+        """A value for each row, from one for each point."""
+        return pd.Series(np.append(values, np.nan)[self.position], self.labels, name=name)
+
+
+def _as_table(new: Any, variables: list[str]) -> Any:
+    """New covariates as columns: one row may come as a Series or as a dict of single values."""
+    if isinstance(new, pd.Series):
+        return new.to_frame() if new.name in variables else new.to_frame().T
+    if isinstance(new, dict):
+        length = max((len(value) for value in new.values() if np.ndim(value)), default=1)
+        return {name: value if np.ndim(value) else [value] * length for name, value in new.items()}
+    return new

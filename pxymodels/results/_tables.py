@@ -1,0 +1,115 @@
+"""Summaries as statsmodels' tables, within 80 columns, with labels kept as text."""
+
+import html
+import textwrap
+from collections.abc import Callable, Sequence
+from itertools import zip_longest
+from typing import NamedTuple
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from pxymodels.results._format import escape_latex, one_line
+
+_WIDTH = 78
+
+
+class _Editable(SimpleTable):
+    """One of our tables, as `Summary.tables` holds it. It remembers its layout."""
+
+    widths: Sequence[int]
+    aligns: str
+
+
+class Table(NamedTuple):
+    """Cells of plain text. The first of each row is its stub."""
+
+    title: str | None
+    header: Sequence[str] | None
+    rows: Sequence[Sequence[str]]
+    widths: Sequence[int]
+    aligns: str
+
+    @classmethod
+    def of(cls, table: SimpleTable) -> "Table | None":
+        """What a table holds now, after any edits; None if it does not have our layout."""
+        if not isinstance(table, _Editable) or {len(row) for row in table} != {len(table.widths)}:
+            return None
+        rows = [[str(getattr(cell, "data", cell)) for cell in row] for row in table]
+        header = rows.pop(0)[1:] if getattr(table[0][-1], "datatype", 0) == "header" else None
+        return cls(table.title, header, rows, table.widths, table.aligns)
+
+    def simple(self, escape: Callable[[str], str] = one_line) -> "_Editable":
+        """As a statsmodels table, with `escape` applied to every cell."""
+        cells = [[escape(one_line(cell)) for cell in row] for row in self.rows]
+        table = _Editable(
+            [row[1:] for row in cells],
+            self.header and [escape(cell) for cell in self.header],
+            [row[0] for row in cells],
+            title=self.title and escape(one_line(self.title)),
+            txt_fmt={"colwidths": list(self.widths), "data_aligns": self.aligns},
+            ltx_fmt={"replacements": {}, "data_aligns": self.aligns},
+        )
+        table.widths, table.aligns = self.widths, self.aligns
+        return table
+
+    def latex(self) -> str:
+        """As LaTeX, with its title above it."""
+        body = self._replace(title=None).simple(escape_latex).as_latex_tabular()
+        title = escape_latex(one_line(self.title or ""))
+        return f"\\begin{{center}}{title}\\end{{center}}\n{body}" if title else body
+
+    def lines(self) -> list[str]:
+        """As text, without rules above and below. A long cell continues on the next lines."""
+        lines = [line.center(_WIDTH) for line in textwrap.wrap(self.title or "", _WIDTH)]
+        lines += ["=" * _WIDTH] * bool(lines)
+        if self.header:
+            lines += [*self._wrapped(["", *self.header]), "-" * _WIDTH]
+        return lines + [line for row in self.rows for line in self._wrapped(row)]
+
+    def _wrapped(self, row: Sequence[str]) -> list[str]:
+        pieces = [textwrap.wrap(one_line(c), w) for c, w in zip(row, self.widths, strict=True)]
+        pads = [str.ljust if align == "l" else str.rjust for align in "l" + self.aligns]
+        gaps = ["", *("   " if align == "l" else " " for align in self.aligns)]
+        return [
+            "".join(
+                gap + pad(cell, width)
+                for gap, pad, cell, width in zip(gaps, pads, line, self.widths, strict=True)
+            )
+            for line in zip_longest(*pieces, fillvalue="")
+        ]
+
+
+class StressStrengthSummary(Summary):
+    """A statsmodels summary whose labels are escaped in HTML and LaTeX."""
+
+    def __init__(self, tables: Sequence[Table], notes: Sequence[str]) -> None:
+        super().__init__()
+        self.tables = [table.simple() for table in tables]
+        numbered = [f"[{number}] {one_line(note)}" for number, note in enumerate(notes, 1)]
+        if numbered:
+            wrapped = (textwrap.fill(note, _WIDTH, subsequent_indent="    ") for note in numbered)
+            self.add_extra_txt(["Notes:", *wrapped])
+
+    def _rendered(self, ours: Callable[[Table], str], theirs: str) -> list[str]:
+        """Each table as it is now. One that the user added or reshaped renders itself."""
+        pairs = ((Table.of(table), table) for table in self.tables)
+        return [getattr(table, theirs)() if own is None else ours(own) for own, table in pairs]
+
+    def as_text(self) -> str:
+        """The summary as text."""
+        tables = self._rendered(lambda own: "\n".join([*own.lines(), "=" * _WIDTH]), "as_text")
+        text = "\n".join(tables + (["", self.extra_txt] if self.extra_txt else []))
+        return "\n".join(line.rstrip() for line in text.split("\n"))
+
+    def as_html(self) -> str:
+        """The summary as HTML."""
+        tables = "\n".join(self._rendered(lambda own: own.simple(html.escape).as_html(), "as_html"))
+        notes = html.escape(self.extra_txt or "").replace("\n", "<br/>")
+        return f"{tables}<br/><br/>{notes}" if notes else tables
+
+    def as_latex(self) -> str:
+        """The summary as LaTeX, which needs the booktabs package."""
+        parts = self._rendered(Table.latex, "as_latex_tabular")
+        notes = escape_latex(self.extra_txt or "").replace("\n    ", " ")
+        return "\n".join([*parts, "", notes.replace("\n", " \\newline\n")])

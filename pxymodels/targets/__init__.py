@@ -1,0 +1,1 @@
+"""What can be asked of a joint law: R, systems, quantiles, factors, margins and differences."""

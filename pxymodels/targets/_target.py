@@ -1,0 +1,110 @@
+"""What inference needs of a question: a function of the joint law, its range and its scale."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from pxymodels._typing import FloatArray, Role
+from pxymodels.families._family import IDENTITY, PROBIT, Transform
+from pxymodels.numerics._jet import Jet
+from pxymodels.numerics._probability import log_normal_density
+
+Self = TypeVar("Self", bound="Target")
+
+
+class Scale(NamedTuple):
+    """A target is worked on as w, and reported as the inverse transform of origin + unit * w.
+
+    `origin` is near the estimate and `unit` near the spread of one observation, so that searches
+    for a limit do not depend on the units of the data.
+    """
+
+    transform: Transform = IDENTITY
+    origin: float = 0.0
+    unit: float = 1.0
+
+    @np.errstate(all="ignore")
+    def reported(self, working: Any) -> FloatArray:
+        """The value as the caller sees it."""
+        return self.transform.inverse(self.origin + self.unit * np.asarray(working))
+
+    @np.errstate(all="ignore")
+    def working(self, reported: Any) -> FloatArray:
+        """The inverse of `reported`."""
+        return (self.transform.forward(np.asarray(reported, float)) - self.origin) / self.unit
+
+    @np.errstate(all="ignore")
+    def slope(self, working: Any) -> FloatArray:
+        """The derivative of `reported`."""
+        if self.transform is PROBIT:  # R may round to 1 where its slope does not round to 0.
+            return np.exp(log_normal_density(np.asarray(working)))
+        return self.unit * np.exp(-self.transform.log_slope(self.reported(working)))
+
+
+@dataclass(frozen=True)
+class Target(ABC):
+    """A smooth function of a batch of joint laws. All its values are on the working scale."""
+
+    scale: Scale = field(default=Scale(), kw_only=True)
+
+    #: How far from the origin, in working units, a limit counts as unbounded.
+    reach: ClassVar[float] = np.inf
+    #: The limits of what is reported, beside those of the scale.
+    bounds: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
+
+    @property
+    def is_probability(self) -> bool:
+        """Whether it is a chance, and so is worked on as a reliability index."""
+        return self.scale.transform is PROBIT
+
+    @property
+    def directions(self) -> dict[Role, int]:
+        """For each side that it depends on, 1 if it rises with that side and -1 if it falls."""
+        return {Role.STRESS: -1, Role.STRENGTH: 1}
+
+    @abstractmethod
+    def describe(self, variables: tuple[str, str]) -> tuple[str, str]:
+        """A short name, and a definition in terms of the stress and the strength."""
+
+    @abstractmethod
+    def jet(self, joint: Any) -> Jet:
+        """Its value and derivatives. If the jet is bare, the gradient is found numerically."""
+
+    def value(self, joint: Any) -> FloatArray:
+        """Its value, which may be cheaper than its jet."""
+        return self.jet(joint).value
+
+    def constraint(self, joint: Any, value: FloatArray) -> Jet:
+        """A function that is zero where the target is `value`, and rises with the target."""
+        return self.jet(joint).plus(-value)
+
+    def range(self, joint: Any) -> tuple[float, float]:
+        """The limits of its values over the joint law's family."""
+        return -np.inf, np.inf
+
+    def near(self: Self, joint: Any) -> Self:
+        """The target with a scale that suits this one law. It refuses a law that has no value."""
+        return self
+
+    def on(self: Self, scale: Scale) -> Self:
+        """The same target on another scale."""
+        return replace(self, scale=scale)
+
+
+@dataclass(frozen=True)
+class Solution(Target):
+    """A target that solves `index_at`(joint, value) = `index`, where `index_at` falls with value.
+
+    A test of a value is then a test of that index, so every exact method for R serves it too.
+    """
+
+    @property
+    @abstractmethod
+    def index(self) -> float:
+        """The reliability index that the target's value must give."""
+
+    @abstractmethod
+    def index_at(self, joint: Any, value: FloatArray) -> FloatArray:
+        """The index that each law has at a working value."""

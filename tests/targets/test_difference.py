@@ -1,0 +1,142 @@
+"""The difference of two R, against direct computation and simulation."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, special, stats
+
+import pxymodels as pxy
+from tests.benchmarks.questions import Cell, TwoFits, measure
+from tests.catalogue import fitted, sides
+
+
+def units(size=15, correlation=0.8, seed=0):
+    """Two measurements of each unit."""
+    noise = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]]).rvs(2 * size, seed)
+    values = 10 + noise + np.repeat([[0, 0], [1.5, 1]], size, axis=0)
+    return pd.DataFrame(values, columns=["u", "v"]).assign(group=np.repeat(["a", "b"], size))
+
+
+def fit(response, frame, fit_options=None, **options):
+    model = pxy.StressStrength.from_formula(f"{response} ~ group", frame, **options)
+    return model.fit(**fit_options or {})
+
+
+def test_independent_errors_add_in_squares():
+    first, second = fitted("weibull"), fitted("normal-censored")
+    quantity = pxy.difference(first, second, paired=False)
+    assert_allclose(quantity.estimate, first.R - second.R)
+    assert_allclose(quantity.bse, np.hypot(first.bse_R, second.bse_R))
+    (low_1, high_1), (low_2, high_2) = first.conf_int_R(), second.conf_int_R()
+    below, above = (
+        np.hypot(first.R - low_1, high_2 - second.R),
+        np.hypot(high_1 - first.R, second.R - low_2),
+    )
+    expected = quantity.estimate + np.array([-below, above])
+    assert_allclose(tuple(quantity.conf_int(method="mover")), expected, rtol=1e-6)
+
+
+def test_the_profile_agrees_with_a_direct_search():
+    def deviance(reliability, x, y):
+        ratio, m, n = y.mean() / x.mean() * (1 - reliability) / reliability, len(x), len(y)
+        return 2 * ((m + n) * np.log((m + n * ratio) / (m + n)) - n * np.log(ratio))
+
+    samples = sides("exponential"), sides("rayleigh")
+    fits = [pxy.StressStrength.from_samples(*s, family="exponential").fit() for s in samples]
+    for limit in pxy.difference(*fits, paired=False).conf_int(method="profile"):
+        least = optimize.minimize_scalar(
+            lambda r, d=limit: deviance(r + d, *samples[0]) + deviance(r, *samples[1]),
+            bounds=(max(0, -limit), min(1, 1 - limit)),
+        )
+        assert_allclose(least.fun, stats.chi2.ppf(0.95, 1), rtol=1e-5)
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_exchanging_the_fits_changes_the_sign(paired):
+    first, second = fit("u", units()), fit("v", units(), family="weibull")
+    forwards, backwards = (
+        pxy.difference(*fits, paired=paired).conf_int()
+        for fits in ((first, second), (second, first))
+    )
+    assert forwards.method == "rstar"
+    assert_allclose(tuple(forwards), -np.array(tuple(backwards))[::-1], rtol=1e-5)
+
+
+def test_it_keeps_its_digits_when_both_round_to_1():
+    frame = units().assign(u=lambda f: f.u + 15 * (f.group == "b"))
+    first, second = fit("u", frame), fit("v", frame.assign(v=frame.v + 14 * (frame.group == "b")))
+    quantity = pxy.difference(first, second, paired=False)
+    assert first.R == second.R == 1
+    assert_allclose(quantity.estimate, second.failure_probability - first.failure_probability)
+    assert quantity.estimate != 0
+
+
+def test_a_paired_error_agrees_with_the_spread_of_simulated_estimates():
+    size, rng = 4000, np.random.default_rng(1)
+    noise = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], (2, 2000, size // 10))
+    x, y = noise[0], noise[1] + [1.5, 1]
+    estimates = special.ndtr((y.mean(1) - x.mean(1)) / np.hypot(x.std(1), y.std(1)))
+    frame = units(size)
+    quantity = pxy.difference(fit("u", frame), fit("v", frame), paired=True)
+    assert_allclose(quantity.bse * np.sqrt(10), np.diff(estimates).std(), rtol=0.07)
+
+
+@pytest.mark.parametrize("correlation", [None, 0.5])
+def test_both_tails_of_the_default(correlation):
+    row = measure(Cell("test", "", TwoFits("normal", (0.8, 0.7), correlation)), 4000, "auto")
+    assert 0.015 < row["too_high"] < 0.035 and 0.015 < row["too_low"] < 0.035
+
+
+@pytest.mark.parametrize("method", ["rstar", "profile", "mover", "wald", "bca"])
+def test_units_are_matched_by_the_index_and_tests_agree(method):
+    frame = units().rename(lambda row: f"unit {row}")
+    keywords = {"method": method, **({"reps": 499, "rng": 1} if method == "bca" else {})}
+    quantity = pxy.difference(fit("u", frame), fit("v", frame), paired=True)
+    shuffled = pxy.difference(
+        fit("u", frame[::-1]), fit("v", frame.sample(frac=1, random_state=0)), paired=True
+    )
+    lower, upper = quantity.conf_int(0.2, **keywords)
+    assert_allclose(tuple(shuffled.conf_int(0.2, **keywords)), (lower, upper), rtol=1e-5)
+    assert_allclose(quantity.test(lower, **keywords).pvalue, 0.2, rtol=1e-4)
+
+
+def test_the_paired_bootstrap_resamples_whole_units():
+    frame, rng = units(), np.random.default_rng(0)
+    parts = np.split(frame[["u", "v"]].to_numpy(), 2)
+    x, y = (part[rng.integers(15, size=(200_000, 15))] for part in parts)
+    u, v = special.ndtr((y.mean(1) - x.mean(1)) / np.hypot(x.std(1), y.std(1))).T
+    quantity = pxy.difference(fit("u", frame), fit("v", frame), paired=True)
+    limits = quantity.conf_int(0.2, method="percentile", reps=9999, rng=1)
+    shares = [(u - v < limit).mean() for limit in limits]
+    assert_allclose(shares, [0.1, 0.9], atol=4 * np.sqrt(0.09 / 9999))
+
+
+def test_copies_of_a_unit_in_one_cluster_add_nothing():
+    frame = units().reset_index(names="unit")
+    options = {"cov_type": "cluster", "cov_kwds": {"groups": "unit", "use_correction": False}}
+    once, thrice = (
+        pxy.difference(fit("u", rows, options), fit("v", rows, options), paired=True)
+        for rows in (frame, pd.concat([frame] * 3, ignore_index=True))
+    )
+    assert_allclose(thrice.bse, once.bse)
+    assert thrice.conf_int().method == "wald"
+
+
+def test_refusals():
+    frame = units()
+    first = fit("u", frame)
+    for second, message in [
+        (fit("v", frame.drop(3)), "rows labelled 3 are in only one"),
+        (fit("v", frame.set_axis([0] * 30)), "repeated labels"),
+        (fit("v", frame, family="pareto"), "paired=False"),
+        (fit("v", frame, family="nonparametric"), "with a family"),
+        (fit("I(2 * u)", frame), "0 in every sample"),
+        (0.9, "two fitted results"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            pxy.difference(first, second, paired=True)
+    with pytest.raises(TypeError, match="paired"):
+        pxy.difference(first, first)
+    with pytest.raises(ValueError, match="True or False"):
+        pxy.difference(first, first, paired="no")
