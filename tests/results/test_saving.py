@@ -21,7 +21,7 @@ from pxymodels.models._saving import FORMAT
 from tests.catalogue import MODELS, build, fitted, frame_for, models
 from tests.data.example import DF, model, reloaded
 from tests.saved import formulas
-from tests.saved.make import digest
+from tests.saved.make import digest, quantile_digest
 
 SAVED = Path(__file__).parents[1] / "saved"
 FIXTURES = sorted(SAVED.glob("format-*/*.pickle"))
@@ -44,6 +44,16 @@ def test_results_saved_by_any_release_load_whole(path):
     results = pxy.StressStrengthResults.load(path)
     assert_same(results, json.loads((path.parent / "expected.json").read_text())[path.stem])
     assert results.conf_int_R().method in str(results.summary())
+
+
+@pytest.mark.parametrize(
+    "path", sorted(SAVED.glob("one-sample-*/*.pickle")), ids=lambda path: path.stem
+)
+def test_so_do_fits_of_one_sample(path):
+    results = pxy.StressStrengthResults.load(path)
+    expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
+    assert_allclose(quantile_digest(results), expected, rtol=1e-6)
+    assert "Interval for R" not in str(results.summary())
 
 
 def test_every_model_loads_in_a_new_process(tmp_path):
