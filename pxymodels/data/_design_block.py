@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from pxymodels._typing import BoolArray, FloatArray
+from pxymodels._typing import BoolArray, FloatArray, Role
 from pxymodels.data import _columns
 from pxymodels.data._factor import Factor
 from pxymodels.data._formula import Term
@@ -132,8 +132,8 @@ class Block:
                 factor.check_rows(table[filled], self.typical, values[code][filled])
         rows = np.full((len(table), 2, len(self.column_names())), np.nan)
         values = {code: own[filled] for code, own in values.items()}
-        for side in (0, 1) if filled.any() else ():
-            rows[filled, side] = self.matrix(values, np.full(filled.sum(), side))
+        for role in Role if filled.any() else ():
+            rows[filled, role] = self.matrix(values, np.full(filled.sum(), role))
         return rows
 
     def at(self, point: Mapping[Any, Any]) -> FloatArray:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pxymodels._errors import check_count, is_number, listing
-from pxymodels._typing import BoolArray, FloatArray, IntArray
+from pxymodels._typing import BoolArray, FloatArray, IntArray, Role
 from pxymodels.data._columns import labels
 from pxymodels.data._direction import require_level
 from pxymodels.data._layout import Layout
@@ -29,15 +29,15 @@ def match_pairs(
     A unit that has an unusable entry is dropped whole.
     """
     entry = np.full((2, len(names)), -1)
-    for side in (0, 1):
-        at = np.flatnonzero((sides == side) & (units >= 0))
+    for role in Role:
+        at = np.flatnonzero((sides == role) & (units >= 0))
         repeated = np.flatnonzero(np.bincount(units[at], minlength=len(names)) > 1)
         if repeated.size:
             raise ValueError(
                 f"Column {column!r} has repeated pairs: {listing(names[i] for i in repeated)} "
                 "occur more than once on one side. Give each pair its own identifier."
             )
-        entry[side, units[at]] = at
+        entry[role, units[at]] = at
     broken = np.zeros(len(names), bool)
     broken[units[~usable & (units >= 0)]] = True
     unmatched = np.flatnonzero(((entry >= 0).sum(axis=0) == 1) & ~broken)
@@ -51,7 +51,7 @@ def match_pairs(
 
 def _listed_sizes(layout: Layout, ranks: FloatArray) -> dict[int, int]:
     """The size of each side that has a row for every rank from 1, with a value or a blank."""
-    listed = (np.sort(ranks[(layout.sides == side) & ~np.isnan(ranks)]) for side in (0, 1))
+    listed = (np.sort(ranks[(layout.sides == role) & ~np.isnan(ranks)]) for role in Role)
     return {s: len(r) for s, r in enumerate(listed) if (r == np.arange(1, len(r) + 1)).all()}
 
 

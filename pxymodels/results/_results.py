@@ -327,7 +327,8 @@ class StressStrengthResults(GenericLikelihoodModelResults):
 
         References
         ----------
-        Composite Materials Handbook CMH-17-1G, chapter 8, for A- and B-basis values.
+        Composite Materials Handbook CMH-17-1G, example 8.3.11.1.2, as quoted by R's cmstatr, for
+        pooled A- and B-basis values.
         """
         sampled = self._model._specification.sampled
         role = sampled[-1] if side is None else checked_role(side)

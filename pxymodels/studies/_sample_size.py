@@ -32,6 +32,11 @@ def sample_size(
     n_stress, n_strength : int
         The sample sizes.
 
+    References
+    ----------
+    Birnbaum, Z. W. and McCarty, R. C. A distribution-free upper confidence bound for Pr{Y < X},
+    based on independent samples of X and Y.
+
     Examples
     --------
     >>> import pxymodels as pxy

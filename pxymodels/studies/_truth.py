@@ -43,6 +43,11 @@ class MarshallOlkin:
     lambda1, lambda2, lambda3 : float
         The rates of the shocks that end the stress, the strength, and both.
         R is ``lambda1 / (lambda1 + lambda2 + lambda3)``.
+
+    References
+    ----------
+    Lee, I. S., Cho, J. S. and Kang, S. G. Comparison of interval estimations for P(X < Y) in
+    Marshall-Olkin's model, equations (1.1) and (1.2).
     """
 
     lambda1: float
