@@ -1,14 +1,15 @@
 """A model's covariates: its design rows at their means, at a point, and for new data."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pxymodels._errors import listing, suggestion
-from pxymodels._typing import BoolArray, FloatArray
+from pxymodels._typing import BoolArray, FloatArray, Role
 from pxymodels.data import _columns
 from pxymodels.data._design_block import Block
 from pxymodels.data._frame import Frame
@@ -36,6 +37,12 @@ class Covariates:
         """The columns of the data that the design uses."""
         return list(dict.fromkeys(name for block in self.blocks for name in block.typical))
 
+    def of_sides(self, roles: Collection[Role]) -> tuple["Covariates", BoolArray]:
+        """The blocks that act on any of these sides, and which of the columns are theirs."""
+        used = [block.plan.covers(np.array(list(roles))).any() for block in self.blocks]
+        columns = np.repeat(used, [len(block.column_names()) for block in self.blocks])
+        return Covariates(tuple(compress(self.blocks, used)), self.at_means[:, columns]), columns
+
     def at(self, values: Any) -> FloatArray:
         """The two sides' rows at a point; variables that it leaves out stay at their means."""
         if isinstance(values, pd.DataFrame) and len(values) == 1:
@@ -56,13 +63,17 @@ class Covariates:
                 )
         return np.hstack([block.at(point) for block in self.blocks])
 
-    def rows(self, frame: Frame, fitted: bool) -> FloatArray:
+    def rows(self, frame: Frame, fitted: bool, at: Mapping[Any, Any]) -> FloatArray:
         """The two sides' rows for each row of a frame, with NaN where it has a blank.
 
         A row of one side may hold anything in a column that only the other side uses. That goes
-        for the `fitted` rows, and for new ones whose group says which side they are.
+        for the `fitted` rows, and for new ones whose group says which side they are. `at` gives the
+        values of columns that the frame lacks.
         """
-        table = pd.DataFrame({name: frame.column(name) for name in self.variables})
+        table = pd.DataFrame(index=pd.RangeIndex(frame.length))
+        for name in self.variables:
+            lacking = name in at and frame.find(name) is None
+            table[name] = [at[name]] * frame.length if lacking else frame.column(name)
         parts = []
         for block in self.blocks:
             (group, labels), idle = block.plan.group, np.full(frame.length, fitted)

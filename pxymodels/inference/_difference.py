@@ -1,26 +1,21 @@
 """The methods for the difference of two fits' R."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import special
 
 from pxymodels._typing import FloatArray, IntArray
 from pxymodels.inference._method import Menu, Method, Offers, Unavailable
 from pxymodels.inference._pivot import Pivot
-from pxymodels.inference.likelihood._profile import SignedRoot
-from pxymodels.inference.likelihood._rstar import ModifiedRoot, likelihood_methods
+from pxymodels.inference.likelihood._difference_root import MODIFIED_ROOT, SIGNED_ROOT
+from pxymodels.inference.likelihood._rstar import likelihood_methods
 from pxymodels.inference.likelihood._wald import WALD
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.likelihoods._product import error_of_difference
-from pxymodels.numerics._newton import Maximum
-from pxymodels.numerics._probability import log_normal_density, normal_score
 from pxymodels.numerics._roots import decreasing_root
 from pxymodels.targets._difference import Difference, chance_between
 from pxymodels.targets._reliability import R
-from pxymodels.targets._target import Target
 
 # The test reports no deviate beyond this.
 _LARGEST_LEVEL = 8.0
@@ -31,6 +26,7 @@ class Mover(Pivot):
 
     The distance from each estimate of R to its own limit stands in for a multiple of its standard
     error, in the direction that moves the difference towards the limit that is wanted.
+    Those are opposite directions, which a positive correlation does not cancel, so it counts as 0.
     """
 
     failure = "one of the two fits has no default interval"
@@ -39,8 +35,8 @@ class Mover(Pivot):
         fits = fit.likelihood.fits(fit.theta)
         self._pivots = [method.build(own, R) for method, own in zip(methods, fits, strict=True)]
         self._indices = [own.value(R) for own in fits]
-        self._correlation, self._unit = fit.likelihood.correlation(fit.theta), target.scale.unit
-        self.centre = fit.value(target)
+        self._correlation = np.minimum(fit.likelihood.correlation(fit.theta), 0)
+        self.centre, self._unit = fit.value(target), target.scale.unit
 
     def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
         first, second = (
@@ -64,42 +60,11 @@ class Mover(Pivot):
         return np.clip(level, -_LARGEST_LEVEL, _LARGEST_LEVEL)
 
 
-class _SharedRoot(SignedRoot):
-    """The root for independent fits, over its standard deviation when they share their units.
-
-    That depends on the slope of each R in its index, which is taken halfway between the estimate
-    and the constrained fit. It is estimated from the units, so the ratio is referred to t.
-    """
-
-    def __init__(self, fit: Fit, target: Target) -> None:
-        super().__init__(Fit(replace(fit.likelihood, shared=None), fit.maxima), target)
-        fits = fit.likelihood.fits(fit.theta)
-        self._indices = np.array([own.value(R) for own in fits])
-        self._errors = np.array([own.standard_error(R) for own in fits])
-        self._correlation = fit.likelihood.correlation(fit.theta)
-        self._df = fit.likelihood.correlation_df
-
-    def _deviate(self, held: Maximum, value: FloatArray, rows: IntArray) -> FloatArray:
-        moved = [part.value(R, own) for part, own in self.likelihood.split(held.theta)]
-        log_slopes = log_normal_density((self._indices[:, rows] + moved) / 2)
-        first, second = np.exp(log_slopes - log_slopes.max(axis=0)) * self._errors[:, rows]
-        shared = error_of_difference(first, second, self._correlation[rows])
-        root = super()._deviate(held, value, rows)
-        t = root * np.hypot(first, second) / shared
-        deviate = normal_score(special.stdtr(self._df, t), special.stdtr(self._df, -t))
-        return np.where(np.isinf(root), root, deviate)
-
-
-class _SharedModifiedRoot(_SharedRoot, ModifiedRoot):
-    """The same for r*."""
-
-
-def difference_methods(menus: Sequence[Menu], censored: bool, paired: bool) -> Offers:
+def difference_methods(menus: Sequence[Menu], censored: bool) -> Offers:
     """From the two fits' own methods for R."""
     mover: Offers = {"mover": Method(partial(Mover, [m.methods[m.default] for m in menus]))}
     if not all({"rstar", "rstar-censored"} & set(menu.methods) for menu in menus):
         reason = Unavailable("it needs two regular likelihoods, without thresholds or ties")
         wald = WALD if all("wald" in menu.methods for menu in menus) else reason
         return {**mover, "wald": wald, "rstar": reason, "profile": reason}
-    roots = (_SharedModifiedRoot, _SharedRoot) if paired else (ModifiedRoot, SignedRoot)
-    return {**likelihood_methods(censored, *roots), **mover}
+    return {**likelihood_methods(censored, MODIFIED_ROOT, SIGNED_ROOT), **mover}

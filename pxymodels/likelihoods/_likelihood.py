@@ -23,15 +23,10 @@ _STEP = 1e-4
 
 
 class AlternativeStart(NamedTuple):
-    """A start for the constrained fit. `free[j] = 0` fixes parameter j in the first pass.
-
-    That pass takes the target no further than `lowest` and `highest`.
-    """
+    """A start for the constrained fit. `free[j] = 0` fixes parameter j in the first pass."""
 
     theta: FloatArray
     free: FloatArray
-    lowest: FloatArray | float = -np.inf
-    highest: FloatArray | float = np.inf
 
 
 class Stratum(NamedTuple):

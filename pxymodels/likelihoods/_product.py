@@ -11,7 +11,6 @@ from pxymodels._typing import ALL, FloatArray, IntArray, Rows
 from pxymodels.families._joint import TwoJoints, parameter_count
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.likelihoods._likelihood import (
-    AlternativeStart,
     Canonical,
     Data,
     RegularLikelihood,
@@ -22,9 +21,6 @@ from pxymodels.numerics._streams import STREAMS, Streams
 from pxymodels.targets._difference import Difference
 from pxymodels.targets._reliability import R
 from pxymodels.targets._target import Target
-
-# How far one model's reliability index moves on its own, in search of another constrained maximum.
-_FURTHEST_INDEX = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,21 +162,6 @@ class Product(RegularLikelihood):
 
         return parameter
 
-    def alternative_starts(
-        self, maxima: FloatArray, rows: IntArray, target: Target
-    ) -> list[AlternativeStart]:
-        """Either model may take up most of the change, so hold each in turn."""
-        assert isinstance(target, Difference)
-        theta = maxima[0]
-        first = np.broadcast_to(np.arange(theta.shape[1]) < self.k, theta.shape).astype(float)
-        one, two = (part.value(R, own) for part, own in self.split(theta))
-        # One R alone cannot give every difference, as it stays between 0 and 1.
-        moves = (-_FURTHEST_INDEX, _FURTHEST_INDEX)
-        return [
-            AlternativeStart(theta, first, *(target.of_indices(one + m, two) for m in moves)),
-            AlternativeStart(theta, 1 - first, *(target.of_indices(one, two - m) for m in moves)),
-        ]
-
     @property
     def strata(self) -> tuple[Stratum, ...]:
         if self.shared is not None:
@@ -211,4 +192,5 @@ def error_of_difference(
     first: FloatArray, second: FloatArray, correlation: FloatArray
 ) -> FloatArray:
     """From the two terms' standard errors."""
-    return np.sqrt((first - second) ** 2 + 2 * np.maximum(1 - correlation, 0) * first * second)
+    apart = np.sqrt(2 * np.maximum(1 - correlation, 0) * first) * np.sqrt(second)
+    return np.hypot(first - second, apart)

@@ -203,8 +203,8 @@ class ModelHooks(GenericLikelihoodModel):
     def _require_data(self) -> tuple[Likelihood, ParameterMap]:
         if self._built is None:
             raise ValueError(
-                "This needs the data, which remove_data() has dropped. The summary, the default "
-                "95% intervals and method='wald', where it is offered, still work."
+                "This needs the data, which remove_data() has dropped. The fit's summary and "
+                "R's default 95% intervals still work, as does method='wald' where it is offered."
             )
         return self._built
 

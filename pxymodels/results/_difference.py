@@ -32,8 +32,8 @@ def difference(
     first, second : StressStrengthResults
         Two fits, of any families.
     paired : bool
-        Whether both were fitted to the same units, which are then matched by the frames' index.
-        False means that they rest on independent data.
+        Whether both were fitted to the same units, which are then matched by the frames' index,
+        or by position for `from_samples`. False means that they rest on independent data.
     at : dict, optional
         Values of the covariates. Each fit takes those that it has.
 
@@ -109,10 +109,13 @@ class DifferenceQuestion(Question):
             error_of_difference(errors[0], errors[1], np.asarray(correlation)) / target.scale.unit
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DifferenceQuestion, (*self.parts, self.paired)
+
     @cached_property
     def menu(self) -> Menu:
         censored = any(any(part.model._sample.description.censored) for part in self.parts)
-        offers = difference_methods([part.menu for part in self.parts], censored, self.paired)
+        offers = difference_methods([part.menu for part in self.parts], censored)
         return Menu(offers | BOOTSTRAP, links=False)
 
     @cached_property

@@ -191,7 +191,8 @@ class Quantity:
         Parameters
         ----------
         exog : DataFrame or dict, optional
-            The covariates, under their names in the formula. By default, the fitted rows.
+            The covariates, under their names in the formula. By default, the fitted rows. Those
+            that it lacks must have been given in ``at=``.
         alpha, method, alternative, **options
             As in `conf_int`. Each distinct row costs one interval.
 
@@ -219,6 +220,10 @@ class Quantity:
                     rows[question] += [there.failure_probability, *interval.failure]
         table = pd.DataFrame([rows[question] for question in questions], labels, columns, float)
         return table.assign(method=name)
+
+    def __deepcopy__(self, memo: Any) -> "Quantity":
+        # It never changes, and the saved form of its fit would leave out local functions.
+        return self
 
     def __repr__(self) -> str:
         question = self._question

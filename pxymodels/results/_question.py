@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pxymodels._errors import ConvergenceError, check_options, warn
 from pxymodels._typing import FloatArray
@@ -64,7 +65,10 @@ class Question(ABC):
 
 
 class ModelQuestion(Question):
-    """A target of one model, at both sides' design rows `point`, or at the reference point."""
+    """A target of one model, at both sides' design rows `point`, or at the reference point.
+
+    `at` holds the values of the covariates that the caller named.
+    """
 
     def __init__(
         self,
@@ -72,9 +76,10 @@ class ModelQuestion(Question):
         estimates: Estimates,
         target: Target = R,
         point: FloatArray | None = None,
+        at: dict[Any, Any] | None = None,
     ) -> None:
         require_sides(model, target)
-        self.model, self.estimates, self.point = model, estimates, point
+        self.model, self.estimates, self.point, self.at = model, estimates, point, at
         self.cov_type, self.target = estimates.cov_type, target
         self.name, self.definition = target.describe(model._sample.description.variables)
         if target == R and point is None:
@@ -89,6 +94,9 @@ class ModelQuestion(Question):
                 f"The search or the integral for the {self.name} did not converge."
             )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (self.model._saved(self.estimates), self.target, self.point, self.at)
+
     @cached_property
     def menu(self) -> Menu:
         return self.model._menu(self.target)
@@ -98,7 +106,7 @@ class ModelQuestion(Question):
         return self.model._fit_at(self.point)
 
     def at_rows(self, exog: Any) -> tuple[Any, list[Question | None]]:
-        rows = CovariateRows(self.model, exog)
+        rows = CovariateRows(self.model, exog, self.target.directions, self.at)
         has_covariates = self.model._sample.covariates is not None
         distinct = [
             ModelQuestion(self.model, self.estimates, self.target, point)
@@ -107,6 +115,20 @@ class ModelQuestion(Question):
             for point in rows.points
         ]
         return rows.labels, [None if at < 0 else distinct[at] for at in rows.position]
+
+
+def _restored(saved: Any, *question: Any) -> ModelQuestion:
+    load, arguments = saved
+    results = load(*arguments)
+    return ModelQuestion(results.model, results._estimates, *question)
+
+
+def question_at(model: Model, estimates: Estimates, target: Target, at: Any) -> ModelQuestion:
+    """The question at the values that `at=` gives."""
+    point = point_of(model, at)
+    if isinstance(at, pd.DataFrame):
+        at = {name: at[name].iloc[0] for name in at}
+    return ModelQuestion(model, estimates, target, point, None if at is None else dict(at))
 
 
 def require_sides(model: Model, target: Target) -> None:

@@ -24,7 +24,7 @@ from pxymodels.results._prediction import Prediction
 from pxymodels.results._procedure import Procedure
 from pxymodels.results._protocol import Model
 from pxymodels.results._quantity import Quantity
-from pxymodels.results._question import ModelQuestion, point_of
+from pxymodels.results._question import ModelQuestion, question_at
 from pxymodels.results._tables import StressStrengthSummary
 from pxymodels.targets import _reliability
 from pxymodels.targets._quantile import Quantile
@@ -75,7 +75,7 @@ class StressStrengthResults(GenericLikelihoodModelResults):
     def _question(self, target: Target = _reliability.R, at: Any = None) -> ModelQuestion:
         if at is None and target == _reliability.R:
             return self._about_R
-        return ModelQuestion(self._model, self._estimates, target, point_of(self._model, at))
+        return question_at(self._model, self._estimates, target, at)
 
     @property
     def R(self) -> float:
@@ -301,8 +301,9 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         question, covariates = self._question(target, at), self._model._sample.covariates
         notes = self._notes if self._model._has_data else self._model._sample.description.notes
         texts = [note.text for note in notes if note.kind not in (Kind.POINT, Kind.RELIABILITY)]
-        if covariates is not None:
-            texts.append(f"It is at {covariates.describe_means({} if at is None else dict(at))}.")
+        point = covariates and covariates.of_sides(target.directions)[0].describe_means(question.at)
+        if point:
+            texts.append(f"It is at {point}.")
         return Quantity(question, texts)
 
     def quantile(self, p: float, side: str | None = None, *, at: Any = None) -> Quantity:

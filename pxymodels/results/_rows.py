@@ -1,11 +1,13 @@
 """A table of covariates as distinct points, so that each is worked on once."""
 
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pxymodels._typing import FloatArray
+from pxymodels._errors import is_number
+from pxymodels._typing import FloatArray, Role
 from pxymodels.data._frame import Frame
 from pxymodels.results._protocol import Model
 
@@ -13,17 +15,25 @@ from pxymodels.results._protocol import Model
 class CovariateRows:
     """The distinct `points` (n, 2, p), and the `position` among them of each row; -1 for a blank.
 
-    The rows are those of `new`, or for None the fitted ones.
+    The rows are those of `new`, or for None the fitted ones. Only the covariates of the sides in
+    `roles` are read, and `at` stands in for those that the table lacks.
     """
 
-    def __init__(self, model: Model, new: Any) -> None:
-        covariates = model._sample.covariates
+    def __init__(
+        self,
+        model: Model,
+        new: Any,
+        roles: Collection[Role] = tuple(Role),
+        at: Mapping[Any, Any] | None = None,
+    ) -> None:
+        every = model._sample.covariates
+        covariates, columns = (None, None) if every is None else every.of_sides(roles)
         variables = [] if covariates is None else covariates.variables
         table = model._data.fitted_table() if new is None else _as_table(new, variables)
         frame = Frame(table, " ".join(map(str, variables)))
-        rows = np.zeros((frame.length, 2, 1))
+        rows = np.tile(np.zeros((2, 1)) if every is None else every.at_means, (frame.length, 1, 1))
         if covariates is not None:
-            rows = covariates.rows(frame, fitted=new is None)
+            rows[:, :, columns] = covariates.rows(frame, new is None, at or {})
         filled = ~np.isnan(rows).any(axis=(1, 2))
         distinct, position = np.unique(
             rows[filled].reshape(-1, 2 * rows.shape[2]), axis=0, return_inverse=True
@@ -39,6 +49,10 @@ class CovariateRows:
 
 def _as_table(new: Any, variables: list[str]) -> Any:
     """New covariates as columns: one row may come as a Series or as a dict of single values."""
+    if is_number(new):
+        raise ValueError(
+            f"The first argument is a table of covariates, not {new!r}. A level goes in alpha=."
+        )
     if isinstance(new, pd.Series):
         return new.to_frame() if new.name in variables else new.to_frame().T
     if isinstance(new, dict):

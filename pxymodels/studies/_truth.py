@@ -1,6 +1,5 @@
 """What a simulation draws from, and the model that it fits to the draws."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +30,10 @@ from pxymodels.targets._target import Target
 
 MODEL_OPTIONS = ("family", "common", "cv", "ties")
 _DESIGN_OPTIONS = ("censored", "censoring", "at")
+_QUANTITY_ADVICE = (
+    "quantity= must ask a result for a Quantity, as lambda res: res.quantile(0.1) does. "
+    "To study a difference, pass it as the truth."
+)
 _MULTIVARIATE_NORMAL = type(stats.multivariate_normal([0, 0]))
 
 
@@ -98,16 +101,10 @@ class Scenario:
         return Fit.of(likelihood.with_data(data))
 
 
-def _asked(results: StressStrengthResults, quantity: Callable[[Any], Quantity]) -> Question:
-    answer = quantity(results) if callable(quantity) else None
-    if (
-        not isinstance(answer, Quantity)
-        or getattr(answer._question, "model", 0) is not results.model
-    ):
-        raise ValueError(
-            "quantity= must ask a result for a Quantity, as lambda res: res.quantile(0.1) does. "
-            "To study a difference, pass it as the truth."
-        )
+def _question_of(answer: Any, model: Model) -> Question:
+    """From what `quantity=` returned for a fit of this model."""
+    if not isinstance(answer, Quantity) or getattr(answer._question, "model", 0) is not model:
+        raise ValueError(_QUANTITY_ADVICE)
     return answer._question
 
 
@@ -126,6 +123,8 @@ def make_scenario(
 ) -> Scenario:
     """Check the arguments that the simulations share."""
     check_options("The study", options, (*MODEL_OPTIONS, *_DESIGN_OPTIONS))
+    if quantity is not None and not callable(quantity):
+        raise ValueError(_QUANTITY_ADVICE)
     sizes = sizes.tolist() if isinstance(sizes, np.ndarray) else sizes
     if isinstance(truth, (StressStrengthResults, Quantity)):
         cov_type = (truth._question if isinstance(truth, Quantity) else truth).cov_type
@@ -146,7 +145,9 @@ def make_scenario(
             raise ValueError("With quantity=, give at= inside it: res.quantile(0.1, at=...).")
         if sizes is None and set(options) <= {"at"}:
             question = (
-                _asked(truth, quantity) if quantity else truth._question(at=options.get("at"))
+                _question_of(quantity(truth), truth.model)
+                if quantity
+                else truth._question(at=options.get("at"))
             )
             return _at_its_own_design(question)
         truth, sizes, options = _restated(truth, sizes, options)
@@ -374,10 +375,11 @@ def _template(
         try:
             x, y = (d and d.values[0] for d in drawn)
             model = StressStrength.from_samples(x, y, **options, **status)
-            target = R if quantity is None else _asked(model.fit(), quantity).target
+            answer = None if quantity is None else quantity(model.fit())
         except ValueError as refusal:
             error = refusal
             continue
+        target = R if quantity is None else _question_of(answer, model).target
         censored = model._sample.description.censored
         if censoring is None or any(censored[role] for role in target.directions):
             return model, target

@@ -9,8 +9,9 @@ from scipy import special
 from pxymodels._typing import FloatArray, Role
 from pxymodels.families._family import IDENTITY
 from pxymodels.families._joint import TwoJoints
+from pxymodels.families._rank import log_complement
 from pxymodels.numerics._jet import Jet
-from pxymodels.numerics._probability import log_normal_density
+from pxymodels.numerics._probability import log_normal_density, mills_ratio
 from pxymodels.targets._reliability import R
 from pxymodels.targets._target import Scale, Target
 
@@ -38,17 +39,25 @@ class Difference(Target):
         """Its value, from the two reliability indices."""
         return self.scale.working(chance_between(first, second))
 
+    def _log_slope(self, value: FloatArray) -> FloatArray:
+        """That of the working value in the difference."""
+        return np.full_like(value, -np.log(self.scale.unit))
+
     def value(self, joint: TwoJoints) -> FloatArray:
         return self.of_indices(R.value(joint.first), R.value(joint.second))
 
     def jet(self, joint: TwoJoints) -> Jet:
-        indices, parts = [R.jet(own) for own in joint], []
-        for index, sign in zip(indices, (1, -1), strict=True):
-            slope = sign * np.exp(log_normal_density(index.value)) / self.scale.unit
-            parts.append(index.then(index.value, slope, -index.value * slope))
-        return (
-            parts[0].beside(parts[1])._replace(value=self.of_indices(*(i.value for i in indices)))
+        """The value and the gradient. Fits use a `constraint`, so nothing needs the Hessian."""
+        first, second = (R.jet(own) for own in joint)
+        value = self.of_indices(first.value, second.value)
+        slopes = np.exp(
+            log_normal_density(np.array([first.value, second.value])) + self._log_slope(value)
         )
+        one, two = (
+            first.then(value, slopes[0], np.nan * value),
+            second.then(value, -slopes[1], np.nan * value),
+        )
+        return one.beside(two)._replace(value=value)
 
     def range(self, joint: TwoJoints) -> tuple[float, float]:
         (low_1, high_1), (low_2, high_2) = (np.array(R.range(own)) for own in joint)
@@ -58,4 +67,65 @@ class Difference(Target):
     def between(cls, first: FloatArray, second: FloatArray) -> "Difference":
         """The target, on a scale that suits two reliability indices."""
         unit = float(np.exp(log_normal_density(np.minimum(abs(first), abs(second))))[0])
-        return cls(scale=Scale(IDENTITY, float(chance_between(first, second)[0]), unit or 1.0))
+        return cls(scale=Scale(IDENTITY, 0.0, max(unit, 1e-100)))
+
+
+@dataclass(frozen=True)
+class StretchedDifference(Difference):
+    """The same, worked on as arcsinh(difference / exp(`log_unit`)), for constrained fits.
+
+    The estimate of a difference can be 1e-50, and its limits -1e-20 and 1e-10.
+    """
+
+    log_unit: float
+
+    def _of_log(self, sign: FloatArray, log_size: FloatArray) -> FloatArray:
+        ratio = log_size - self.log_unit
+        return sign * np.where(ratio > 30, ratio + np.log(2), np.arcsinh(np.exp(ratio)))
+
+    def _log_size(self, value: FloatArray) -> FloatArray:
+        return self.log_unit + np.abs(value) + np.log(-np.expm1(-2 * np.abs(value)) / 2)
+
+    def _log_slope(self, value: FloatArray) -> FloatArray:
+        return np.log(2) - np.logaddexp(value, -value) - self.log_unit
+
+    def stretch(self, difference: FloatArray) -> FloatArray:
+        """The working value of a difference."""
+        return self._of_log(np.sign(difference), np.log(np.abs(difference)))
+
+    def difference(self, value: FloatArray) -> FloatArray:
+        """The inverse of `stretch`."""
+        return np.sign(value) * np.exp(self._log_size(value))
+
+    def of_indices(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        side = np.where(first > -second, -1.0, 1.0)
+        low, high = np.sort(special.log_ndtr([side * first, side * second]), axis=0)
+        return self._of_log(np.sign(first - second), high + log_complement(low - high))
+
+    def first_index(self, value: FloatArray, second: FloatArray) -> FloatArray:
+        """The first index that gives `value` with the `second`; infinite if none does."""
+        sign, log_size = np.where(value < 0, -1.0, 1.0), self._log_size(value)
+        grown = np.logaddexp(special.log_ndtr(sign * second), log_size)
+        rest = special.log_ndtr(-sign * second)
+        shrunk = rest + log_complement(np.minimum(log_size - rest, 0))
+        return sign * np.where(grown < shrunk, special.ndtri_exp(grown), -special.ndtri_exp(shrunk))
+
+    def constraint(self, joint: TwoJoints, value: FloatArray) -> Jet:
+        # For a difference d > 0 it is log R1 / (R2 + d) + log (1 - R2) / (1 - R1 + d). Both terms
+        # have the sign of R1 - R2 - d, and one is nearly straight however small the chances are.
+        log_size = self._log_size(value)
+        up, down = (np.where(sign * value > 0, log_size, -np.inf) for sign in (1, -1))
+        first, second = (R.jet(own) for own in joint)
+        return _log_odds(first, down, up).beside(_log_odds(second, up, down).plus(0, -1))
+
+
+def _log_odds(index: Jet, log_to_r: FloatArray, log_to_failure: FloatArray) -> Jet:
+    """The log of R over 1 - R, after adding an amount to each."""
+    total = np.zeros((3, len(index.value)))
+    for sign, log_added in ((1, log_to_r), (-1, log_to_failure)):
+        z = sign * index.value
+        log_chance = special.log_ndtr(z)
+        value = np.logaddexp(log_chance, log_added)
+        slope = np.exp(log_chance - value) / mills_ratio(-z)
+        total += sign * value, slope, -sign * slope * (z + slope)
+    return index.then(*total)

@@ -29,7 +29,7 @@ class Reliability(Target):
             check_count("loads", loads, 1, _MOST_LOADS),
             check_count("of", of, 1, _MOST_PARTS),
         )
-        capacity = Rank(of + 1 - check_count("needed", needed, 1, of), of)
+        capacity = Rank(of + 1 - check_count(f"needed, with of={of},", needed, 1, of), of)
         return cls(Loading(stresses=Rank(loads, loads), strengths=capacity), scale=Scale(PROBIT))
 
     def describe(self, variables: tuple[str, str]) -> tuple[str, str]:

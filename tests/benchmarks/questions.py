@@ -3,7 +3,7 @@
     python -m tests.benchmarks.questions [quantiles] [allowances] [systems] [differences] [others]
 
 "Width" compares the interval with the same method at the two levels that would have made each
-tail miss exactly 2.5% of these samples. It is a median, on the scale that the limits are found on.
+tail miss exactly 2.5% of these samples. It is a median, on the target's working scale.
 """
 
 import argparse
@@ -162,9 +162,27 @@ GROUPS = {
 }
 
 
-def _at_both_ends(function, arguments, count):
-    end, rows = np.repeat([LOWER, UPPER], count), np.tile(np.arange(count), 2)
-    return function(np.repeat(arguments, count), end, rows).reshape(2, count)
+def _widths(pivot, levels):
+    end, rows = np.repeat([LOWER, UPPER], FOR_WIDTHS), np.tile(np.arange(FOR_WIDTHS), 2)
+    lower, upper = pivot.limit(np.repeat(levels, FOR_WIDTHS), end, rows).reshape(2, -1)
+    return upper - lower
+
+
+def _strong_deviates(pivots, truth):
+    """The deviates at the truth (2, samples), with 0 for those too weak to matter.
+
+    Enough are kept to give each tail's 2.5% point. A whole deviate costs more than a comparison.
+    """
+    end, rows = np.repeat([LOWER, UPPER], BLOCK), np.tile(np.arange(BLOCK), 2)
+    value = np.full(2 * BLOCK, truth)
+    for level in (1.7, 1.2, 0.0):
+        found = np.array([pivot.exceeds(value, level, end, rows) for pivot in pivots])
+        if (found == 1).reshape(-1, 2, BLOCK).mean(axis=(0, 2)).min() > 0.026:
+            break
+    for pivot, own in zip(pivots, found, strict=True):
+        at = np.flatnonzero(own == 1)
+        own[at] = pivot.deviate(value[at], end[at], rows[at]) if at.size else []
+    return np.hstack(found.reshape(-1, 2, BLOCK))
 
 
 @np.errstate(all="ignore")
@@ -172,17 +190,12 @@ def measure(cell, samples, method):
     """One row of the study. The seeds follow from the cell's name, and are never chosen."""
     started, seed = time.perf_counter(), zlib.crc32(f"{cell.question} {cell.design}".encode())
     menu, target, truth, draw = cell.study.prepare()
-    name, blocks = menu.resolve(method), []
-    for block in range(max(round(samples * cell.share / BLOCK), 1)):
-        pivot = menu.methods[name].build(draw(seed + block, BLOCK), target)
-        blocks.append(_at_both_ends(pivot.deviate, [truth, truth], BLOCK))
-    deviates = np.hstack(blocks)
+    name, blocks = menu.resolve(method), max(round(samples * cell.share / BLOCK), 1)
+    pivots = [menu.methods[name].build(draw(seed + i, BLOCK), target) for i in range(blocks)]
+    deviates = _strong_deviates(pivots, truth)
     above, below = deviates[:, ~np.isnan(deviates).any(axis=0)]
     exact = np.quantile(above, 0.975, method="lower"), np.quantile(below, 0.025, method="higher")
-    own, ideal = (
-        np.diff(_at_both_ends(pivot.limit, levels, FOR_WIDTHS), axis=0)
-        for levels in ((LEVEL, -LEVEL), exact)
-    )
+    own, ideal = (_widths(pivots[0], levels) for levels in ((LEVEL, -LEVEL), exact))
     rates = (above > LEVEL).mean(), (below < -LEVEL).mean()
     return {
         "question": cell.question,

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import pxymodels as pxy
+from pxymodels.targets._difference import StretchedDifference
 from tests.catalogue import MODELS, QUESTIONS, build, fitted, frame_for, models, seeded
 from tests.models.test_contract import differences, is_parametric, moved
 
@@ -89,11 +90,11 @@ def test_the_default_interval_holds_the_estimate_and_has_one_sided_halves(name, 
 @cases(is_regular)
 def test_derivatives_match_numerical_ones(name, question):
     inner = asked(name, question)._question
-    fit, target = inner.fit, inner.target
+    fit, target = inner.fit, StretchedDifference(-2) if question == "difference" else inner.target
     likelihood, scale = fit.likelihood, np.sqrt(np.diag(fit.covariance[0]))
 
     def constraint(theta):
-        jet = target.constraint(likelihood.joint(theta[None]), np.array([inner.value]))
+        jet = target.constraint(likelihood.joint(theta[None]), fit.value(target))
         return likelihood.pull_back(jet, theta[None]) if jet.gradient.size else jet
 
     point, steps = fit.theta[0] + scale * np.linspace(-0.3, 0.4, len(scale)), 1e-4 * scale
@@ -187,9 +188,11 @@ def test_a_quantiles_limit_as_a_constant_stress_gives_that_limit_of_R(name):
 
 
 @cases()
-def test_a_loaded_result_answers_alike(name, question):
-    loaded = QUESTIONS[question](pickle.loads(pickle.dumps(fitted(name))))
-    assert_allclose(tuple(loaded.conf_int()), tuple(asked(name, question).conf_int()), rtol=1e-7)
+def test_a_loaded_result_or_quantity_answers_alike(name, question):
+    interval = tuple(asked(name, question).conf_int())
+    results, quantity = pickle.loads(pickle.dumps([fitted(name), asked(name, question)]))
+    assert_allclose(tuple(QUESTIONS[question](results).conf_int()), interval, rtol=1e-7)
+    assert_allclose(tuple(quantity.conf_int()), interval, rtol=1e-7)
 
 
 @cases(is_regular)

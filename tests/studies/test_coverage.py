@@ -266,6 +266,13 @@ def test_a_quantitys_truth_may_lie_outside_the_fitted_family():
     assert table.truth.iloc[0] == pytest.approx(2)
 
 
+@pytest.mark.parametrize("quantity", ["quantile", lambda res: res.R])
+def test_quantity_must_give_a_quantity(quantity):
+    for truth, sizes in ((NORMALS, 10), (fitted("normal"), None)):
+        with pytest.raises(ValueError, match="^quantity= must"):
+            pxy.simulate_coverage(truth, sizes, quantity=quantity)
+
+
 def test_workers_study_a_quantity_as_this_process_does():
     quantity = fitted("lognormal-scale").safety_factor(0.9)
     serial, spread = (pxy.simulate_coverage(quantity, samples=600, rng=3, n_jobs=n) for n in (1, 2))

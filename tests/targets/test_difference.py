@@ -1,5 +1,7 @@
 """The difference of two R, against direct computation and simulation."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,6 +72,53 @@ def test_it_keeps_its_digits_when_both_round_to_1():
     assert first.R == second.R == 1
     assert_allclose(quantity.estimate, second.failure_probability - first.failure_probability)
     assert quantity.estimate != 0
+
+
+SCORES = stats.norm.ppf((np.arange(10) + 0.5) / 10)
+#: A family, then the stress and the strength of each of two very reliable designs.
+RELIABLE = [
+    ("gumbel", [90.3, 94.2, 90], [224.1, 197.8, 232.2], [62.2, 128.9, 88.6], [201.7, 178, 209]),
+    (
+        "weibull",
+        *([96.5, 92.7, 109.1, 96.7, 112.2], [169.8, 162.8, 166.6, 169.2, 162.9]),
+        *([110.3, 100.6, 109.6, 100.8, 95.4], [149.3, 155.2, 145.3, 146.6, 134.3]),
+    ),
+    ("normal", SCORES, SCORES + 20, SCORES, SCORES + 18),
+    ("normal", SCORES, SCORES + 20, SCORES, SCORES + 4),
+    ("normal", SCORES[::2], SCORES[::2] + 8.5, SCORES[::2], SCORES[::2] + 3.7),
+    ("normal", SCORES, SCORES + 50, SCORES[::3], SCORES[::3] + 45),
+]
+
+
+@pytest.mark.parametrize("case", RELIABLE)
+def test_either_of_two_reliable_designs_may_take_up_the_change(case):
+    first, second = (
+        pxy.StressStrength.from_samples(*case[i : i + 2], family=case[0]).fit() for i in (1, 3)
+    )
+    quantity = pxy.difference(first, second, paired=False)
+    # Moving one fit alone is within the likelihood region, so the interval must reach that far.
+    lower, upper = quantity.conf_int(0.01, method="profile")
+    worst = [results.conf_int_R(0.01, method="profile").failure[1] for results in (first, second)]
+    assert lower <= second.failure_probability - worst[0] * (1 - 1e-4)
+    assert upper >= worst[1] * (1 - 1e-4) - first.failure_probability
+    lower, upper = quantity.conf_int()
+    assert_allclose([quantity.test(lower).pvalue, quantity.test(upper).pvalue], 0.05, rtol=1e-4)
+    for value in (0, lower / 100, upper / 100, lower * 1e-6, upper * 1e-6):
+        assert (quantity.test(value).pvalue > 0.05) == (lower < value < upper)
+
+
+def test_mover_takes_no_credit_for_a_positive_correlation():
+    fits = fit("u", units()), fit("v", units())
+    paired, apart = (pxy.difference(*fits, paired=paired) for paired in (True, False))
+    assert paired.bse < apart.bse
+    assert_allclose(tuple(paired.conf_int(method="mover")), tuple(apart.conf_int(method="mover")))
+
+
+def test_a_paired_difference_survives_a_pickle():
+    frame = units().rename(lambda row: f"unit {row}")
+    quantity = pxy.difference(fit("u", frame), fit("v", frame[::-1]), paired=True)
+    interval = tuple(quantity.conf_int())
+    assert_allclose(tuple(pickle.loads(pickle.dumps(quantity)).conf_int()), interval)
 
 
 def test_a_paired_error_agrees_with_the_spread_of_simulated_estimates():

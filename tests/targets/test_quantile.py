@@ -61,6 +61,20 @@ def test_a_regression_limit_uses_the_leverage_of_its_point(common):
     assert_allclose(limit, there.predicted_mean - factor * ols.scale**0.5, rtol=1e-8)
 
 
+def test_a_table_needs_only_the_covariates_that_matter_and_keeps_at():
+    frame = frame_for("normal").assign(speed=lambda f: f.unit.where(f.group == "a"))
+    results = from_formula("life ~ group", frame, stress_terms="speed", strength_terms="temp").fit()
+    quantile, margin = results.quantile(0.1), results.safety_margin(0.9, at={"speed": 3})
+    expected = results.quantile(0.1, at={"temp": 90}).estimate
+    assert_allclose(quantile.summary_frame({"temp": [90]}).estimate, expected)
+    assert quantile.summary_frame(method="wald").lower.notna().all()
+    assert "speed" not in str(quantile.summary()) and "speed = 3" in str(margin.summary())
+    expected = results.safety_margin(0.9, at={"speed": 3, "temp": 90}).estimate
+    assert_allclose(margin.summary_frame({"temp": [90]}).estimate, expected)
+    with pytest.raises(ValueError, match="no column 'temp'"):
+        margin.summary_frame({"speed": [1]})
+
+
 def test_an_exponential_limit_follows_the_chi_squared_law():
     means = 2 * VALUES.sum() / stats.chi2.ppf([0.975, 0.025], 2 * len(VALUES))
     interval = alone(family="exponential").quantile(0.1).conf_int()
@@ -131,6 +145,7 @@ def test_what_needs_the_other_side_says_so(ask):
         (lambda: alone(common="scale"), "no common="),
         (lambda: alone(family="bivariate_normal"), "cannot take side="),
         (lambda: alone(known_strength=3), "known_strength= takes"),
+        (lambda: alone().quantile(0.1).summary_frame(0.1), "alpha="),
         (lambda: alone().quantile(10), "p must be"),
         (lambda: alone().quantile(0.1, at={"temp": 1}), "has none"),
         (lambda: alone().quantile(0.1).conf_int(method="wald", link="logit"), "link"),

@@ -139,6 +139,24 @@ class SignedRoot(Pivot):
     def _alternative_starts(self, rows: IntArray) -> list[AlternativeStart]:
         return self.likelihood.alternative_starts(self.free.maxima[:, rows], rows, self.target)
 
+    def _rough_fits(
+        self, value: FloatArray, rows: IntArray
+    ) -> tuple[FloatArray, FloatArray] | None:
+        """Points on the way to other constrained maxima, with the target's value at each.
+
+        There is one for every task, for each way in turn.
+        """
+        starts = self._alternative_starts(rows)
+        if not starts:
+            return None
+        at, samples = np.tile(value, len(starts)), np.tile(rows, len(starts))
+        theta, free = (np.concatenate(parts) for parts in zip(*starts, strict=True))
+        origin = self.centre[samples]
+        elsewhere = (theta != self.free.theta[samples]).any(axis=1)
+        if elsewhere.any():
+            origin[elsewhere] = self.likelihood.value(self.target, theta[elsewhere])
+        return at, self._fit(at, samples, (origin, theta), free).theta
+
     def _try_alternatives(
         self,
         held: Maximum,
@@ -156,22 +174,15 @@ class SignedRoot(Pivot):
         deviance = 2 * (self.free.peak[rows] - held.value)
         small = deviance < _SECOND_MAXIMUM_DEVIANCE * self.likelihood.counts.min()
         doubtful = np.flatnonzero(~small & np.isfinite(value))
-        starts = self._alternative_starts(rows[doubtful]) if doubtful.size else []
-        if not starts:
+        rough = self._rough_fits(value[doubtful], rows[doubtful]) if doubtful.size else None
+        if rough is None:
             return beaten
-        tasks = np.tile(doubtful, len(starts))
+        tasks = np.resize(doubtful, len(rough[0]))
         at, samples = value[tasks], rows[tasks]
-        theta, free = (np.concatenate([start[i] for start in starts]) for i in (0, 1))
-        halt = np.concatenate([np.clip(value[doubtful], s.lowest, s.highest) for s in starts])
-        origin = self.centre[samples]
-        elsewhere = (theta != self.free.theta[samples]).any(axis=1)
-        if elsewhere.any():
-            origin[elsewhere] = self.likelihood.value(self.target, theta[elsewhere])
-        rough = self._fit(halt, samples, (origin, theta), free)
-        released = self._fit(at, samples, (halt, rough.theta))
+        released = self._fit(at, samples, rough)
         others = self._deviate(released, at, samples)
         sign = np.sign(self.centre[rows] - value)[doubtful]
-        for found in np.arange(len(tasks)).reshape(len(starts), -1):
+        for found in np.arange(len(tasks)).reshape(-1, len(doubtful)):
             gain = sign * (deviate[doubtful] - others[found])
             wins = (gain > margin) | np.isnan(deviate[doubtful]) & ~np.isnan(others[found])
             held.put(doubtful[wins], released, found[wins])

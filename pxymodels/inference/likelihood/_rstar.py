@@ -1,12 +1,13 @@
 """The third-order form r* of the signed root."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
 
 from pxymodels._typing import ALL, BoolArray, FloatArray, IntArray
 from pxymodels.inference._method import Alias, Method, Offers
-from pxymodels.inference._pivot import Envelope
+from pxymodels.inference._pivot import Envelope, Pivot
 from pxymodels.inference.likelihood._profile import SignedRoot, once_each
 from pxymodels.inference.likelihood._wald import WALD
 from pxymodels.likelihoods._fit import Fit
@@ -19,8 +20,8 @@ from pxymodels.targets._target import Target
 _CENTRAL = 0.1
 # The least share of its curvature at the estimate that the constrained likelihood is given.
 _LEAST_CURVATURE = 0.1
-# Below this share, look for a bump in r*: at so many points, so many standard errors apart.
-_FLAT, _SCAN_POINTS, _SCAN_STEP = 0.45, 20, 0.07
+# Below this share, look for a bump in r*.
+_FLAT = 0.45
 _HIGHEST_BUMP = 1.5
 
 
@@ -30,6 +31,9 @@ class ModifiedRoot(SignedRoot):
     Near a split in the constrained maximum, r* rises and falls back. The test and the interval
     both pass over such a bump to its far side, which is the cautious choice.
     """
+
+    #: A bump is sought at so many points, so many standard errors apart.
+    _scan_points, _scan_step = 20, 0.07
 
     def __init__(self, fit: Fit, target: Target) -> None:
         super().__init__(fit, target)
@@ -56,7 +60,9 @@ class ModifiedRoot(SignedRoot):
         """r*, or a weaker value further from the estimate, for those whose size is `wanted`."""
         deviate, held = self._evaluate(value, rows)
         size = np.abs(deviate)
-        at = np.flatnonzero(self._flat(held, rows) & (size > wanted[0]) & (size < wanted[1]))
+        at = np.flatnonzero(
+            self._bump_possible(held, rows) & (size > wanted[0]) & (size < wanted[1])
+        )
         if at.size:
             sign, _, further = self._scan(value[at], rows[at])
             deviate[at] = sign * np.fmin(sign * deviate[at], np.fmin.reduce(further, axis=1))
@@ -64,7 +70,7 @@ class ModifiedRoot(SignedRoot):
 
     def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
         value, held = self._crossing(level, rows)
-        at = np.flatnonzero(self._flat(held, rows) & np.isfinite(value))
+        at = np.flatnonzero(self._bump_possible(held, rows) & np.isfinite(value))
         if at.size:
             sign, points, further = self._scan(value[at], rows[at])
             inside = further < (sign * level[at])[:, None]
@@ -75,11 +81,11 @@ class ModifiedRoot(SignedRoot):
                 return self._evaluate(trial, rows[at[tasks]])[0] - level[at[tasks]]
 
             value[at] = decreasing_root(
-                excess, first, _SCAN_STEP * self.spread[rows[at]], tolerance=1e-6
+                excess, first, self._scan_step * self.spread[rows[at]], tolerance=1e-6
             )
         return value
 
-    def _flat(self, held: Maximum, rows: IntArray) -> BoolArray:
+    def _bump_possible(self, held: Maximum, rows: IntArray) -> BoolArray:
         """Where the constrained maximum has lost much curvature, so that r* may have a bump."""
         least = np.linalg.eigvalsh(np.nan_to_num([held.curvature, self.observed[rows]]))[..., 0]
         return (least[0] < _FLAT * least[1]) & ~np.isnan(held.value) & self._may_split
@@ -90,12 +96,12 @@ class ModifiedRoot(SignedRoot):
 
     def _scan(self, value: FloatArray, rows: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The sign of r, the next points of a fixed lattice beyond `value`, and sign * r* there."""
-        sign, step = np.sign(self.centre[rows] - value), _SCAN_STEP * self.spread[rows]
+        sign, step = np.sign(self.centre[rows] - value), self._scan_step * self.spread[rows]
         passed = np.floor(np.abs(self.centre[rows] - value) / step)[:, None]
         points = self.centre[rows, None] - (sign * step)[:, None] * (
-            passed + 1 + np.arange(_SCAN_POINTS)
+            passed + 1 + np.arange(self._scan_points)
         )
-        deviates = self._evaluate(points.ravel(), np.repeat(rows, _SCAN_POINTS))[0]
+        deviates = self._evaluate(points.ravel(), np.repeat(rows, self._scan_points))[0]
         return sign, points, sign[:, None] * deviates.reshape(points.shape)
 
     def _deviate(self, held: Maximum, value: FloatArray, rows: IntArray) -> FloatArray:
@@ -163,8 +169,8 @@ class ModifiedRoot(SignedRoot):
 
 def likelihood_methods(
     censored: bool,
-    modified: type[ModifiedRoot] = ModifiedRoot,
-    signed: type[SignedRoot] = SignedRoot,
+    modified: Callable[..., Pivot] = ModifiedRoot,
+    signed: Callable[..., Pivot] = SignedRoot,
 ) -> Offers:
     """The methods of any regular likelihood, best first."""
     rstar: Offers = {"rstar": Method(modified)}
@@ -177,7 +183,7 @@ def likelihood_methods(
 
 
 def _most_cautious(
-    modified: type[ModifiedRoot], signed: type[SignedRoot], fit: Fit, target: Target
+    modified: Callable[..., Pivot], signed: Callable[..., Pivot], fit: Fit, target: Target
 ) -> Envelope:
     return Envelope(modified(fit, target), signed(fit, target), every=True)
 
