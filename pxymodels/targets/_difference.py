@@ -83,6 +83,7 @@ class StretchedDifference(Difference):
         ratio = log_size - self.log_unit
         return sign * np.where(ratio > 30, ratio + np.log(2), np.arcsinh(np.exp(ratio)))
 
+    @np.errstate(divide="ignore")
     def _log_size(self, value: FloatArray) -> FloatArray:
         return self.log_unit + np.abs(value) + np.log(-np.expm1(-2 * np.abs(value)) / 2)
 

@@ -229,7 +229,7 @@ def by_question(cells):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", default=list(GROUPS))
-    parser.add_argument("--samples", type=int, default=10_000)
+    parser.add_argument("--samples", type=int, default=6000)
     parser.add_argument("--method", default="auto")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--cells", help="a CSV file for every cell")
