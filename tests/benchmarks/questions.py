@@ -147,7 +147,7 @@ def other_cells():
         known = OneFit(pair("gumbel", "weibull", 1, 0.99), {"family": "weibull"}, ask, (None, SIZE))
         yield Cell("Weibull against a known Gumbel", design, known)
         threshold = OneFit(shifted, {"family": "shifted_exponential"}, ask)
-        yield Cell("shifted exponential", design, threshold, 0.1 if design == "50 loads" else 0.4)
+        yield Cell("shifted exponential", design, threshold, 0.7)
     for call, r in product(["safety_factor", "safety_margin"], [0.5, 0.8, 0.99]):
         study = OneFit(pxy.MarshallOlkin(0.35, 0.05, 0.1), {}, methodcaller(call, r))
         yield Cell("Marshall-Olkin", f"{call}, R={r}", study, 0.4)
@@ -185,9 +185,13 @@ def _strong_deviates(pivots, truth):
     return np.hstack(found.reshape(-1, 2, BLOCK))
 
 
-@np.errstate(all="ignore")
 def measure(cell, samples, method):
     """One row of the study. The seeds follow from the cell's name, and are never chosen."""
+    with np.errstate(all="ignore"):
+        return _measure(cell, samples, method)
+
+
+def _measure(cell, samples, method):
     started, seed = time.perf_counter(), zlib.crc32(f"{cell.question} {cell.design}".encode())
     menu, target, truth, draw = cell.study.prepare()
     name, blocks = menu.resolve(method), max(round(samples * cell.share / BLOCK), 1)
