@@ -27,6 +27,11 @@ def normal_score(below: FloatArray, above: FloatArray) -> FloatArray:
     return np.where(below < above, score, -score)
 
 
+def score_of_t(t: FloatArray, df: FloatArray | float) -> FloatArray:
+    """The normal score of a value of Student's t."""
+    return -np.sign(t) * special.ndtri(special.stdtr(df, -np.abs(t)))
+
+
 def score_of_log_odds(log_odds: FloatArray) -> FloatArray:
     """The normal quantile of expit(`log_odds`)."""
     return -np.sign(log_odds) * special.ndtri_exp(special.log_expit(-np.abs(log_odds)))

@@ -98,7 +98,7 @@ class DifferenceQuestion(Question):
         self.target = target = Difference.between(*indices)
         self.name, self.definition = target.describe((first.definition, second.definition))
         self.value = float(target.of_indices(*indices)[0])
-        errors = [part.error * part.target.scale.slope(part.value) for part in self.parts]
+        errors = np.array([first.bse, second.bse])
         correlation = self.fit.likelihood.correlation(self.fit.theta)[0] if paired else 0.0
         if correlation > 1 - 1e-12 and np.isclose(first.value, second.value, rtol=1e-9):
             raise ValueError(

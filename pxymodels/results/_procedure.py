@@ -87,7 +87,7 @@ class Procedure:
         if target.is_probability:
             lower, upper = map(float, limits)
             return ConfidenceInterval((lower, upper), self.name, alpha, alternative, degenerate)
-        lower, upper = map(float, np.clip(target.scale.reported(limits), *target.bounds))
+        lower, upper = map(float, target.reported_limits(limits))
         return QuantityInterval(lower, upper, self.name, alpha, alternative, degenerate)
 
     def curve(self, alphas: FloatArray) -> FloatArray:
@@ -104,7 +104,7 @@ class Procedure:
         name, target = self._question.name, self._question.target
         if target.is_probability:
             value = check_fraction("The value of R to test", value)
-        low, high = np.clip(target.scale.reported([-np.inf, np.inf]), *target.bounds)
+        low, high = target.reported_limits()
         if not is_number(value) or not low < value < high:
             raise ValueError(
                 f"The {name} to test must be a number between {low:g} and {high:g}, not {value!r}."

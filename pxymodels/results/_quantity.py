@@ -40,13 +40,12 @@ class Quantity:
     @property
     def estimate(self) -> float:
         """The maximum likelihood estimate."""
-        return float(self._question.target.scale.reported(self._question.value))
+        return self._question.estimate
 
     @property
     def bse(self) -> float:
         """Its standard error, by the delta method under the fit's ``cov_type``."""
-        question = self._question
-        return float(question.error * question.target.scale.slope(question.value))
+        return self._question.bse
 
     @property
     def failure_probability(self) -> float:

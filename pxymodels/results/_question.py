@@ -45,6 +45,16 @@ class Question(ABC):
         """The labels of a table's rows, and the question at each; None where a row has a blank."""
 
     @property
+    def estimate(self) -> float:
+        """`value`, as it is reported."""
+        return float(self.target.scale.reported(self.value))
+
+    @property
+    def bse(self) -> float:
+        """The standard error of `estimate`."""
+        return float(self.error * self.target.scale.slope(self.value))
+
+    @property
     def default(self) -> str:
         """The method that "auto" means."""
         return "wald" if self.cov_type in SANDWICHES else self.menu.default

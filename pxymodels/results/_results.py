@@ -95,7 +95,7 @@ class StressStrengthResults(GenericLikelihoodModelResults):
     @property
     def bse_R(self) -> float:
         """The standard error of R, by the delta method under `cov_type`."""
-        return Quantity(self._about_R).bse
+        return self._about_R.bse
 
     @cached_property
     def tie_probability(self) -> float:

@@ -69,7 +69,7 @@ def summarize_quantity(
     """One table, and the notes."""
     if interval is not None:
         target, unbounded = question.target, []
-        ends = np.clip(target.scale.reported([-np.inf, np.inf]), *target.bounds)
+        ends = target.reported_limits()
         for name, limit, end, unasked in zip(
             ("lower", "upper"), interval, ends, ("smaller", "larger"), strict=True
         ):
@@ -132,8 +132,7 @@ def _coefficients(names: Sequence[str], values: FloatArray, letter: str, ends: l
 
 
 def _estimate(question: Question, interval: Any, ends: list[str]) -> Table:
-    value, scale = question.value, question.target.scale
-    error = float(question.error * scale.slope(value))
+    value, error = question.value, question.bse
     if question.target.is_probability:
         limits, shown = interval.reliability_index if interval else (), format_number(error)
         rows = [
@@ -148,7 +147,7 @@ def _estimate(question: Question, interval: Any, ends: list[str]) -> Table:
         ]
     else:
         # Enough digits to show the standard error's first three.
-        estimate = float(scale.reported(value))
+        estimate = question.estimate
         ratio = abs(estimate) / error if error > 0 else 1
         digits = int(np.clip(3 + np.log10(max(ratio, 1)), 5, 10))
         cells = [f"{x:.{digits}g}" for x in (estimate, *(interval or ()))]

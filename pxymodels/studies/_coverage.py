@@ -171,7 +171,7 @@ def _tally(
                 answered = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
                 total[0] += (lower > truth)[answered].sum()
                 total[1] += (upper < truth)[answered].sum()
-                reported = np.clip(target.scale.reported(limits), *target.bounds)
+                reported = target.reported_limits(limits)
                 total[2] += (reported[1] - reported[0])[answered].sum()
             else:
                 missed = rejections(pivot, truth, alpha, alternative)

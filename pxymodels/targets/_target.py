@@ -84,6 +84,10 @@ class Target(ABC):
         """The limits of its values over the joint law's family."""
         return -np.inf, np.inf
 
+    def reported_limits(self, limits: Any = (-np.inf, np.inf)) -> FloatArray:
+        """Working limits as they are reported; by default, the widest that there can be."""
+        return np.clip(self.scale.reported(limits), *self.bounds)
+
     def near(self: Self, joint: Any) -> Self:
         """The target with a scale that suits this one law. It refuses a law that has no value."""
         return self

@@ -5,7 +5,6 @@ from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
 
 from pxymodels._typing import BoolArray, FloatArray, IntArray
 from pxymodels.inference._pivot import Pivot
@@ -14,7 +13,7 @@ from pxymodels.inference.likelihood._rstar import ModifiedRoot
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.likelihoods._product import error_of_difference
 from pxymodels.numerics._newton import Maximum
-from pxymodels.numerics._probability import log_normal_density, normal_score
+from pxymodels.numerics._probability import log_normal_density, score_of_t
 from pxymodels.targets._difference import Difference, StretchedDifference
 from pxymodels.targets._reliability import R
 
@@ -66,8 +65,7 @@ class _Root(SignedRoot):
         log_slopes = log_normal_density((self._indices[:, rows] + moved) / 2)
         first, second = np.exp(log_slopes - log_slopes.max(axis=0)) * self._errors[:, rows]
         shared = error_of_difference(first, second, self._correlation[rows])
-        t, df = root * np.hypot(first, second) / shared, self._whole.correlation_df
-        deviate = normal_score(special.stdtr(df, t), special.stdtr(df, -t))
+        deviate = score_of_t(root * np.hypot(first, second) / shared, self._whole.correlation_df)
         return np.where(np.isinf(root), root, deviate)
 
 

@@ -35,12 +35,8 @@ class SignedRoot(Pivot):
     failure = "the fit with the quantity held at a trial value did not converge"
 
     def __init__(self, fit: Fit, target: Target) -> None:
-        self.free, self.target, self.likelihood, self.reach = (
-            fit,
-            target,
-            fit.likelihood,
-            target.reach,
-        )
+        self.free, self.likelihood = fit, fit.likelihood
+        self.target, self.reach = target, target.reach
         self.centre, self.spread = fit.value(target), fit.standard_error(target)
         self.range = target.range(fit.joint)
 

@@ -8,6 +8,7 @@ from pxymodels.inference._links import get_link
 from pxymodels.inference._method import Method
 from pxymodels.inference._pivot import Pivot
 from pxymodels.likelihoods._fit import Fit
+from pxymodels.numerics._probability import score_of_t
 from pxymodels.targets._target import Target
 
 
@@ -36,9 +37,7 @@ class Wald(Pivot):
 
     def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
         ratio = self._ratio(value, rows)
-        if self.df is None:
-            return ratio
-        return -np.sign(ratio) * special.ndtri(special.stdtr(self.df[rows], -np.abs(ratio)))
+        return ratio if self.df is None else score_of_t(ratio, self.df[rows])
 
     def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
         if self.df is not None:
