@@ -43,8 +43,8 @@ class Covariates:
         columns = np.repeat(used, [len(block.column_names()) for block in self.blocks])
         return Covariates(tuple(compress(self.blocks, used)), self.at_means[:, columns]), columns
 
-    def at(self, values: Any) -> FloatArray:
-        """The two sides' rows at a point; variables that it leaves out stay at their means."""
+    def checked_point(self, values: Any) -> dict[Any, Any]:
+        """What the caller gave as `at=`, as one value for each variable that it names."""
         if isinstance(values, pd.DataFrame) and len(values) == 1:
             values = {name: values[name].iloc[0] for name in values}
         point = dict(values) if isinstance(values, (Mapping, pd.Series)) else {None: [values]}
@@ -61,6 +61,10 @@ class Covariates:
                     f"at= names {name!r}, which is not a covariate."
                     f"{suggestion(name, self.variables)} They are {listing(self.variables, 10)}."
                 )
+        return point
+
+    def at(self, point: Mapping[Any, Any]) -> FloatArray:
+        """The two sides' rows at a checked point; variables that it omits stay at their means."""
         return np.hstack([block.at(point) for block in self.blocks])
 
     def rows(self, frame: Frame, fitted: bool, at: Mapping[Any, Any]) -> FloatArray:
@@ -109,7 +113,7 @@ class Covariates:
         for block in self.blocks:
             for name, column in block.typical.items():
                 if name in at:
-                    parts.append(f"{name} = {np.ravel(at[name])[0]}")
+                    parts.append(f"{name} = {at[name]}")
                 elif name not in block.continuous:
                     parts.append(f"{name} averaged over its levels")
                 else:

@@ -15,7 +15,7 @@ from pxymodels.inference.resampling._goodness import empirical_cdf
 from pxymodels.results._estimates import Estimates
 from pxymodels.results._procedure import Procedure, check_level, options_by_method
 from pxymodels.results._protocol import Model
-from pxymodels.results._question import ModelQuestion, point_of
+from pxymodels.results._question import ModelQuestion, question_at
 from pxymodels.results._summary import headline
 
 _LEVELS = 2 * special.ndtr(np.linspace(0.02, 3.1, 24)) - 1
@@ -115,8 +115,8 @@ def plot_band(
     grid, continuous = _covariate_grid(model, covariate, points)
     level, name, rows = check_level(alpha, alternative), question.resolve(method, options), []
     for value in grid:
-        point = point_of(model, {**dict({} if at is None else at), covariate: value})
-        there = ModelQuestion(model, question.estimates, point=point)
+        point = {**dict({} if at is None else at), covariate: value}
+        there = question_at(model, question.estimates, question.target, point)
         rows.append(
             [there.value, *Procedure(there, name, options).interval(*level).reliability_index]
         )

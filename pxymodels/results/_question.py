@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pxymodels._errors import ConvergenceError, check_options, warn
 from pxymodels._typing import FloatArray
@@ -135,10 +134,13 @@ def _restored(saved: Any, *question: Any) -> ModelQuestion:
 
 def question_at(model: Model, estimates: Estimates, target: Target, at: Any) -> ModelQuestion:
     """The question at the values that `at=` gives."""
-    point = point_of(model, at)
-    if isinstance(at, pd.DataFrame):
-        at = {name: at[name].iloc[0] for name in at}
-    return ModelQuestion(model, estimates, target, point, None if at is None else dict(at))
+    if at is None:
+        return ModelQuestion(model, estimates, target)
+    covariates = model._sample.covariates
+    if covariates is None:
+        raise ValueError("at= picks a point of the covariates, and this model has none.")
+    at = covariates.checked_point(at)
+    return ModelQuestion(model, estimates, target, covariates.at(at), at)
 
 
 def require_sides(model: Model, target: Target) -> None:
@@ -154,14 +156,6 @@ def require_sides(model: Model, target: Target) -> None:
         raise ValueError(
             "The nonparametric model answers only R itself. For this question, fit a family."
         )
-
-
-def point_of(model: Model, at: Any) -> FloatArray | None:
-    """Both sides' design rows at the values that `at=` gives."""
-    covariates = model._sample.covariates
-    if at is not None and covariates is None:
-        raise ValueError("at= picks a point of the covariates, and this model has none.")
-    return None if at is None or covariates is None else covariates.at(at)
 
 
 def value_and_error(

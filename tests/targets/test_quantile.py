@@ -75,6 +75,13 @@ def test_a_table_needs_only_the_covariates_that_matter_and_keeps_at():
         margin.summary_frame({"speed": [1]})
 
 
+def test_a_summary_names_the_point_that_at_gives_for_a_matrix():
+    frame = frame_for("normal")
+    X = frame[["temp", "unit"]].to_numpy(float)
+    results = from_formula("life ~ group + X", frame, eval_env={"X": X}).fit()
+    assert "X[0] = 105, X[1] = 3" in str(results.quantile(0.1, at={"X": [105, 3]}).summary())
+
+
 def test_an_exponential_limit_follows_the_chi_squared_law():
     means = 2 * VALUES.sum() / stats.chi2.ppf([0.975, 0.025], 2 * len(VALUES))
     interval = alone(family="exponential").quantile(0.1).conf_int()
