@@ -30,6 +30,10 @@ class Entry(NamedTuple):
         return "known_stress" in self.options or "known_strength" in self.options
 
     @property
+    def complete(self):
+        return not {"status", "order", "resolution", "entry"} & set(self.options)
+
+    @property
     def formula(self):
         return f"life ~ {'1' if self.known else 'group'}{self.covariates}"
 
@@ -68,6 +72,11 @@ MODELS = {
     "weibull-covariate": Entry({"family": "weibull", **CENSORED}, LIVES, False, " + center(temp)"),
     "normal-constant": Entry({"known_stress": 19.0}, (None, NORMALS[1]), shifts=True),
     "weibull-known": Entry({"family": "weibull", "known_strength": NORMALS[0]}, (LIVES[1], None)),
+    "weibull-known-shape": Entry({"family": "weibull", "shape": (2.5, 3)}, LIVES),
+    "lognormal-rounded": Entry({"family": "lognormal", "resolution": 2.0}, LIVES),
+    "logistic-both-tails": Entry({"family": "logistic", "status": "seen"}, NORMALS, shifts=True),
+    "weibull-late": Entry({"family": "weibull", "entry": "start", **CENSORED}, LIVES),
+    "normal-spread": Entry({"spread_terms": "temp"}, NORMALS, True, " + temp"),
     "shifted": Entry({"family": "shifted_exponential"}, SHIFTED, shifts=True),
     "shifted-scale": Entry({"family": "shifted_exponential", "common": "scale"}, SHIFTED, True),
     "shifted-location": Entry(
@@ -129,6 +138,12 @@ def frame_for(name):
         frame = frame.assign(
             failed=(frame.life <= stop).astype(int), life=frame.life.clip(upper=stop)
         )
+    if entry.options.get("status") == "seen":
+        floor = by_side.transform(lambda life: np.ceil(1024 * life.quantile(0.25)) / 1024)
+        kinds = np.select([frame.life < floor, frame.failed == 0], ["left", "right"], "exact")
+        frame = frame.assign(seen=kinds.astype(object), life=frame.life.clip(lower=floor))
+    if "entry" in entry.options:
+        frame["start"] = np.floor(frame.life * rng.uniform(0, 0.8, len(frame)))
     if "order" in entry.options:
         gone = np.where(
             frame.group == "a", frame["rank"].isin([1, 2, 7]), frame["rank"].isin([5, 6, 17])

@@ -1,6 +1,8 @@
 """Values from the papers, from R and from high-precision computation, each with its source.
 
-The files reference/synthetic_*.csv are simulated, and are not measurements.
+The files reference/synthetic_*.csv are simulated, and are not measurements. channing.csv is
+`channing` in the R package boot, less the rows without time at risk, and port_pirie.csv is
+`portpirie` in the R package texmex.
 """
 
 import json
@@ -43,8 +45,10 @@ def test_the_data_sets_are_whole_and_credited():
         "two_parts": (30, 3),
         "class_b_insulation": (40, 3),
         "insulating_fluid": (41, 2),
+        "cracks": (9, 3),
+        "turbine_wheels": (22, 3),
     }
     assert sorted(pxy.datasets.__all__) == sorted(f"load_{name}" for name in shapes)
     for name, shape in shapes.items():
         load = getattr(pxy.datasets, f"load_{name}")
-        assert load().shape == shape and ("Nelson" in load.__doc__ or "V. M. Ng" in load.__doc__)
+        assert load().shape == shape and any(n in load.__doc__ for n in ("Nelson", "Ng", "Meeker"))

@@ -5,17 +5,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
-from pxymodels.data._columns import labels, numbers, status
+from pxymodels._typing import FloatArray
+from pxymodels.data._columns import labels, numbers
 from pxymodels.data._frame import as_series, joined
 from pxymodels.data._layout import check_grades, grades_of
+from pxymodels.data._records import COLUMN_OPTIONS, OF_A_ROW
 from pxymodels.data._request import Request
 from pxymodels.data._sample import ROLES
 
 
 def frame_of_samples(stress: Any, strength: Any, request: Request) -> tuple[str, Any, Request]:
     """A formula, a frame and a request that stand for two samples."""
-    for option in ("stress_terms", "strength_terms", "pairs"):
+    for option in ("stress_terms", "strength_terms", "spread_terms", "pairs"):
         if getattr(request, option) is not None:
             raise ValueError(f"{option}= names columns, so it needs from_formula.")
     given = {}
@@ -31,7 +34,7 @@ def frame_of_samples(stress: Any, strength: Any, request: Request) -> tuple[str,
         given[1] = _beside(given[1], given[0], "The strength")
     samples = {side: as_series(values, f"The {ROLES[side]}") for side, values in given.items()}
     sizes = [len(values) for values in samples.values()]
-    frame: dict[str, Any] = {"value": _stacked(samples, request.ranked)}
+    frame: dict[str, Any] = {"value": _stacked(samples, request)}
     frame["side"] = pd.Categorical.from_codes(
         np.repeat(np.array(list(samples), np.int8), sizes), ROLES
     )
@@ -41,28 +44,68 @@ def frame_of_samples(stress: Any, strength: Any, request: Request) -> tuple[str,
             raise ValueError(f"Paired samples must be equally long, not {sizes[0]} and {sizes[1]}.")
         frame["pair"] = np.tile(np.arange(sizes[0]), 2)
         request = replace(request, pairs="pair")
-    if request.status is not None:
-        parts = _for_each_side("status", request.status, given, samples)
-        complete = (np.ones(size) for size in sizes)
-        frame["status"] = _concatenated(parts, complete, status, "status")
-        request = replace(request, status="status")
-    if request.order is not None:
-        parts = _for_each_side("order", request.order, given, samples)
-        sides = (pd.Series(numbers(values, ROLES[side])) for side, values in samples.items())
-        ranks = (values.rank(method="first").to_numpy() for values in sides)
-        frame["order"] = _concatenated(parts, ranks, numbers, "order")
-        request = replace(request, order="order")
+    named: dict[str, Any] = {}
+    for option, (read, default) in COLUMN_OPTIONS.items():
+        own = getattr(request, option)
+        if own is not None:
+            shared = len(samples) == 1 or (request.paired and option in OF_A_ROW)
+            parts = _for_each_side(option, own, given, samples, shared)
+            frame[option] = np.concatenate(
+                [
+                    _default(option, default, values, ROLES[side])
+                    if part is None
+                    else read(part, option)
+                    for part, (side, values) in zip(parts, samples.items(), strict=True)
+                ]
+            )
+            named[option] = option
+    if "status" in frame:
+        # -1 stands for "left" only once it has been read.
+        codes = np.nan_to_num(frame["status"] + 1, nan=-1).astype(np.int8)
+        frame["status"] = pd.Categorical.from_codes(codes, ["left", "right", "exact"])
+    request = replace(request, **named)
     return "value ~ side" if len(samples) == 2 else "value ~ 1", frame, request
 
 
-def _stacked(samples: dict[int, pd.Series], ranked: bool) -> Any:
+def _default(option: str, default: float, values: pd.Series, role: str) -> FloatArray:
+    """An option's column for a side that it gives None for."""
+    if option == "order":
+        return pd.Series(numbers(values, role)).rank(method="first").to_numpy()
+    return numbers(values, role) if option == "upper" else np.full(len(values), default)
+
+
+def without_censored_data(
+    stress: Any, strength: Any, options: dict[str, Any]
+) -> tuple[Any, Any, dict[str, Any]]:
+    """SciPy's `CensoredData` as lower ends, with the upper ones among the options."""
+    sides = [stress, strength]
+    uppers: list[Any] = [None, None]
+    for side, data in enumerate(sides):
+        if isinstance(data, stats.CensoredData):
+            for option in COLUMN_OPTIONS:
+                if options.get(option) is not None:
+                    raise ValueError(
+                        f"CensoredData does not keep the order of its values, so {option}= cannot "
+                        "be matched to them. Give the lower ends as the sample, and upper=."
+                    )
+            # SciPy has no public way to read them back.
+            exact, left, right = data._uncensored, data._left, data._right
+            sides[side] = np.concatenate([exact, left - np.inf, right, data._interval[:, 0]])
+            if data.num_censored():
+                uppers[side] = np.concatenate([exact, left, right + np.inf, data._interval[:, 1]])
+    censored = any(upper is not None for upper in uppers)
+    return sides[0], sides[1], {**options, "upper": uppers} if censored else options
+
+
+def _stacked(samples: dict[int, pd.Series], request: Request) -> Any:
     """The samples as one column: of numbers, or of grades if only their order matters."""
+    ranked, ends = request.ranked, request.upper is not None
     sides = [labels(s) if ranked and s.dtype == "category" else None for s in samples.values()]
     grades = [grades_of(side) for side in sides]
     if check_grades(grades):
         codes = np.concatenate([side.codes for side in sides if side is not None])
         return pd.Categorical.from_codes(codes, grades[0], ordered=True)
-    return np.concatenate([numbers(values, ROLES[side]) for side, values in samples.items()])
+    return np.concatenate([numbers(values, ROLES[s], ends) for s, values in samples.items()])
 
 
 def _beside(values: Any, partner: Any, what: str) -> Any:
@@ -74,11 +117,12 @@ def _beside(values: Any, partner: Any, what: str) -> Any:
 
 
 def _for_each_side(
-    option: str, given: Any, originals: dict[int, Any], samples: dict[int, pd.Series]
+    option: str, given: Any, originals: dict[int, Any], samples: dict[int, pd.Series], shared: bool
 ) -> list[pd.Series | None]:
+    """An option's array for each sample. If it is `shared`, one array may serve them all."""
     is_pair = isinstance(given, (tuple, list)) and len(given) == 2
     if not (is_pair and all(part is None or np.ndim(part) == 1 for part in given)):
-        if len(samples) == 2:
+        if not shared:
             raise ValueError(f"In from_samples, {option}= is a pair of arrays, stress first.")
         given = given, given
     parts = []
@@ -91,8 +135,3 @@ def _for_each_side(
             )
         parts.append(part)
     return parts
-
-
-def _concatenated(parts: list[pd.Series | None], defaults: Any, read: Any, name: str) -> Any:
-    pairs = zip(parts, defaults, strict=True)
-    return np.concatenate([default if p is None else read(p, name) for p, default in pairs])

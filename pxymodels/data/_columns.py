@@ -17,6 +17,10 @@ from pxymodels.data._frame import tidy
 MOST_LEVELS = 1000
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _NUMBER_LIKE = re.compile(r"[<>≤≥=~$€£(+\-−]*\s*[.,]?\d")
+_INFINITY = {
+    sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")
+}
+_STATUS_WORDS = {"exact": 1, "right": 0, "left": -1}
 _OWN_ORDER = (datetime.date, datetime.time, datetime.timedelta, pd.Interval, pd.Period)
 
 
@@ -63,8 +67,8 @@ def blanks(column: pd.Series) -> BoolArray:
     return column.isna().to_numpy() if column.dtype.kind in "biufmM" else labels(column).codes < 0
 
 
-def numbers(column: pd.Series, name: Any) -> FloatArray:
-    """The column as floats, with NaN for blanks."""
+def numbers(column: pd.Series, name: Any, infinite: bool = False) -> FloatArray:
+    """The column as floats, with NaN for blanks. Only a column of ends may be `infinite`."""
     if is_numeric(column):
         values = column.to_numpy(dtype=float, na_value=np.nan)
     elif column.dtype.kind in "mM":
@@ -73,12 +77,16 @@ def numbers(column: pd.Series, name: Any) -> FloatArray:
             "from a date, and divide a duration by a unit, as in I(t / pd.Timedelta(hours=1))."
         )
     else:
-        values = labels(column, name).numbers(name)
-    infinite = np.isinf(values)
-    if infinite.any():
+        coded = labels(column, name)
+        if infinite:
+            spelt = [_INFINITY.get(str(level).casefold(), level) for level in coded.levels]
+            coded = coded.merged(spelt)
+        values = coded.numbers(name)
+    wrong = np.isinf(values)
+    if wrong.any() and not infinite:
         raise ValueError(
-            f"Column {name!r} has infinite values: {listing(values[infinite])}, at row positions "
-            f"{listing(np.flatnonzero(infinite))}. They often come from a division by zero. "
+            f"Column {name!r} has infinite values: {listing(values[wrong])}, at row positions "
+            f"{listing(np.flatnonzero(wrong))}. They often come from a division by zero. "
             "Correct them. For a unit that never failed, give its last value and use status=."
         )
     return values
@@ -196,12 +204,17 @@ def match_levels(wanted: list[Any], levels: list[Any]) -> list[int | None]:
 
 
 def status(column: pd.Series, name: Any) -> FloatArray:
-    """1 for an observed value, 0 for a censored one and NaN for a blank."""
-    coded = labels(column, name).used()
-    offending = [level for level in coded.levels if as_number(level) not in (0, 1)]
+    """1 for an exact value, 0 for a right-censored one, -1 for a left-censored one, or NaN."""
+    codes, levels, *_ = labels(column, name).used()
+    meanings = [
+        as_number(level) if as_number(level) in (0, 1) else _STATUS_WORDS.get(str(level).casefold())
+        for level in levels
+    ]
+    offending = [level for level, meaning in zip(levels, meanings, strict=True) if meaning is None]
     if offending:
         raise ValueError(
             f"Column {name!r} must hold 1 for an observed value and 0 for a right-censored one, "
-            f"but has {listing(offending)}. {how_to_recode_status(column, name)}"
+            f"or the words 'exact', 'right' and 'left', but has {listing(offending)}. "
+            + how_to_recode_status(column, name)
         )
-    return coded.numbers(name)
+    return np.array([*meanings, np.nan], float)[codes]

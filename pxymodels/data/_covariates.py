@@ -33,6 +33,12 @@ class Covariates:
         return [name for block in self.blocks for name in block.column_names(of_terms=True)]
 
     @property
+    def spread_sides(self) -> list[tuple[int, ...]]:
+        """For each of the last columns, which are for the spread, the sides that it acts on."""
+        spread = (block for block in self.blocks if block.plan.spread)
+        return [block.plan.owners[0] for block in spread for _ in block.names]
+
+    @property
     def variables(self) -> list[Any]:
         """The columns of the data that the design uses."""
         return list(dict.fromkeys(name for block in self.blocks for name in block.typical))
@@ -81,7 +87,8 @@ class Covariates:
         parts = []
         for block in self.blocks:
             (group, labels), idle = block.plan.group, np.full(frame.length, fitted)
-            if not fitted and block.plan.baseline and frame.find(group) is not None:
+            one_sided = block.plan.owners in (((0,),), ((1,),))
+            if not fitted and one_sided and frame.find(group) is not None:
                 codes, levels, *_ = _columns.labels(frame.column(group), group)
                 other = 1 - block.plan.owners[0][0]
                 idle = np.array(

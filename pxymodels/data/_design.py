@@ -11,21 +11,28 @@ from pxymodels.data._design_block import GROUP, Block, Plan, describe
 from pxymodels.data._factor import Factor, not_finite
 from pxymodels.data._formula import Term, parse
 from pxymodels.data._layout import Layout
+from pxymodels.data._observations import product
 from pxymodels.data._reading import Evaluated, evaluate
+from pxymodels.data._records import Records
 from pxymodels.data._reference import Reference
 from pxymodels.data._request import Request
 from pxymodels.data._scope import Scope
 
+_Owners = tuple[tuple[int, ...], ...]
+
 
 def plan_blocks(
-    layout: Layout, terms: tuple[Term, ...], intercept: bool, request: Request
+    layout: Layout,
+    terms: tuple[Term, ...],
+    spread_terms: tuple[Term, ...],
+    intercept: bool,
+    request: Request,
 ) -> list[Plan]:
-    """The blocks of the design; none if there are no covariates."""
-    owners: tuple[tuple[int, ...], ...] = ((0, 1),)
+    """The blocks of the location's design, then the spread's; none if there are no covariates."""
+    owners: _Owners = ((0, 1),)
     if request.separate:
-        without = (tuple(code for code in term if code != GROUP) for term in terms)
-        terms, intercept, owners = tuple(dict.fromkeys(filter(None, without))), True, ((0,), (1,))
-    plans = [(terms, intercept, owners, False)]
+        terms, intercept, owners = _without_group(terms), True, ((0,), (1,))
+    plans = [(terms, intercept, owners, 0, False)]
     for side, extra in enumerate((request.stress_terms, request.strength_terms)):
         if extra is not None:
             own = parse(extra)
@@ -34,12 +41,37 @@ def plan_blocks(
                     f"{('stress', 'strength')[side]}_terms= must be terms for a sampled side, such "
                     f"as 'temp + speed', not {extra!r}."
                 )
-            plans.append((own.terms, True, ((side,),), True))
+            plans.append((own.terms, True, ((side,),), 1, False))
+    if _without_group(spread_terms) or request.shared_spread and spread_terms:
+        plans += [(t, True, o, b, True) for t, o, b in _spread_plans(spread_terms, request)]
     codes = {code for plan in plans for term in plan[0] for code in term} - {GROUP}
     group = layout.group
     while group in codes:
         group += "_"
-    return [Plan(t, i, o, (group, layout.labels), b) for t, i, o, b in plans] if codes else []
+    names = group, layout.labels
+    return [Plan(t, i, o, names, b, s) for t, i, o, b, s in plans] if codes else []
+
+
+def _without_group(terms: tuple[Term, ...]) -> tuple[Term, ...]:
+    without = (tuple(code for code in term if code != GROUP) for term in terms)
+    return tuple(dict.fromkeys(filter(None, without)))
+
+
+def _spread_plans(
+    terms: tuple[Term, ...], request: Request
+) -> list[tuple[tuple[Term, ...], _Owners, int]]:
+    """The terms, owners and baseline of each block. The spreads themselves are the baselines."""
+    if request.shared_spread and terms != _without_group(terms):
+        raise ValueError(
+            "spread_terms= names the group, but common= says that the two sides share their "
+            "spread. Leave out one of the two."
+        )
+    if request.shared_spread or request.unsampled is not None:
+        return [(terms, ((0, 1),), 1)]
+    if all(request.free_spreads) and not request.separate:
+        return [(tuple(dict.fromkeys([(GROUP,), *terms])), ((0, 1),), 2)]
+    free = (side for side in (0, 1) if request.free_spreads[side])
+    return [(_without_group(terms), ((side,),), 1) for side in free]
 
 
 def evaluate_on(scope: Scope, code: str, entries: IntArray) -> Evaluated:
@@ -54,8 +86,13 @@ def build_design(
     evaluated: list[tuple[IntArray, dict[str, Evaluated]]],
     entries: IntArray,
     is_strength: BoolArray,
-) -> tuple[Covariates, FloatArray]:
-    """Freeze each block on the kept `entries`. Its factors were `evaluated` on those and more."""
+    records: Records,
+) -> tuple[Covariates, FloatArray, FloatArray | None]:
+    """The covariates, and the designs of the location and of the spread.
+
+    Each block is frozen on the kept `entries`. Its factors were `evaluated` on those and more.
+    """
+    counts = records.frequency
     covered = [plan.covers(is_strength) for plan in plans]
     used: dict[str, BoolArray] = {}
     for plan, own in zip(plans, covered, strict=True):
@@ -67,20 +104,27 @@ def build_design(
         at = np.empty(2 * scope.length, np.intp)
         at[tried] = np.arange(len(tried))
         at, rows = at[entries[own]], table if own.all() else table[own]
-        pairs = {code: _freeze(item, at, rows) for code, item in items.items()}
+        units = None if counts is None else counts[own]
+        pairs = {code: _freeze(item, at, rows, units) for code, item in items.items()}
         frozen.append({code: factor for code, (factor, _) in pairs.items()})
         values.append({code: value for code, (_, value) in pairs.items()})
 
-    reference = Reference(table, used, [f for factors in frozen for f in factors.values()])
+    every = [factor for factors in frozen for factor in factors.values()]
+    reference = Reference(table, used, every, product(counts, records.survey))
     blocks = [_block(plan, factors, reference) for plan, factors in zip(plans, frozen, strict=True)]
     parts = []
     for block, own, value in zip(blocks, covered, values, strict=True):
         part = block.matrix(value, is_strength[own])
+        if block.plan.spread:
+            baselines = np.array([np.ones(len(part)), is_strength[own]]).T[:, : block.plan.baseline]
+            names = ["Intercept", block.plan.group[0]][: block.plan.baseline] + list(block.names)
+            _check_rank(np.hstack([baselines, part]), names, np.inf, "spread_terms=")
         parts.append(part if own.all() else _with_zeros(part, own))
     covariates = Covariates(tuple(blocks), np.hstack([block.at({}) for block in blocks]))
-    design = np.hstack(parts)
-    _check_rank(design, covariates.names)
-    return covariates, design
+    located = sum(not plan.spread for plan in plans)
+    design, spread = np.hstack(parts[:located]), parts[located:]
+    _check_rank(design, covariates.names[: design.shape[1]], sum(records.tally(is_strength)))
+    return covariates, design, np.hstack(spread) if spread else None
 
 
 def _with_zeros(part: FloatArray, rows: BoolArray) -> FloatArray:
@@ -89,12 +133,13 @@ def _with_zeros(part: FloatArray, rows: BoolArray) -> FloatArray:
     return full
 
 
-def _freeze(evaluated: Evaluated, kept: IntArray, table: pd.DataFrame) -> tuple[Factor, FloatArray]:
+def _freeze(
+    evaluated: Evaluated, kept: IntArray, table: pd.DataFrame, counts: FloatArray | None
+) -> tuple[Factor, FloatArray]:
     """The factor, and its values on the `kept` ones of its rows, which `table` holds."""
     expression, values = evaluated.expression, evaluated.values
     if expression.learnt:
-        # A stateful transform learns again, so that a dropped row leaves no trace.
-        expression = expression.read_as({})
+        expression = expression.relearnt(table, counts)
         values = expression.values(table)
     elif isinstance(values, Labels):
         values = values._replace(codes=values.codes[kept])
@@ -122,11 +167,13 @@ def _block(plan: Plan, factors: dict[str, Factor], reference: Reference) -> Bloc
     return Block(plan, factors, typical, shares, continuous, *names)
 
 
-def _check_rank(design: FloatArray, names: list[str]) -> None:
-    if len(design) <= len(names):
+def _check_rank(
+    design: FloatArray, names: list[str], units: float, where: str = "the formula"
+) -> None:
+    if units <= len(names) or len(design) < len(names):
         raise ValueError(
             f"There are too few values: {len(design)} rows for {len(names)} coefficients. "
-            "Remove terms from the formula."
+            f"Remove terms from {where}."
         )
     lengths = np.linalg.norm(design, axis=0)
     if not (lengths < 1e110).all():
@@ -136,5 +183,5 @@ def _check_rank(design: FloatArray, names: list[str]) -> None:
     if redundant.size:
         raise ValueError(
             f"The covariates are collinear: {names[redundant[0]]!r} is constant, or a combination "
-            f"of {listing(names[: redundant[0]], 8)}. Remove it from the formula."
+            f"of {listing(names[: redundant[0]], 8)}. Remove it from {where}."
         )

@@ -27,14 +27,16 @@ class Plan:
     ----------
     owners : One entry for each copy of the columns: the sides whose rows it covers.
     group : The group's name and its two labels.
-    baseline : Whether to drop the intercept's column, which another block supplies.
+    baseline : How many of the first columns to drop, as other parameters stand for them.
+    spread : Whether the columns are for the spread, and not for the location.
     """
 
     terms: tuple[Term, ...]
     intercept: bool
     owners: tuple[tuple[int, ...], ...]
     group: tuple[str, tuple[str, str]]
-    baseline: bool = False
+    baseline: int = 0
+    spread: bool = False
 
     @property
     def codes(self) -> list[str]:

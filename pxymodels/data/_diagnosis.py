@@ -21,11 +21,16 @@ _CAUSES = {
         "They look like thousands separators: pass thousands= to read_csv."
     ),
     r"[>≥]=?\s*[\d.,]+|[\d.,]+\s*[+*]": (
-        "They look right-censored: keep the number, and mark it with 0 in a status= column."
+        "They look right-censored: keep the number, and mark it 'right' (or 0) in a status= "
+        "column, and the others 'exact' (or 1)."
     ),
     r"[<≤]=?\s*[\d.,]+": (
-        "They look left-censored (below a detection limit), which only order= in the shifted "
-        "exponential families can represent."
+        "They look left-censored (below a detection limit): keep the number, and mark it 'left' "
+        "in a status= column, and the others 'exact'."
+    ),
+    r"[\d.]+\s*(-|–|to)\s*[\d.]+|[(\[]-?[\d.]+, -?[\d.]+[)\]]": (
+        "They look like intervals: make the lower ends the response, and name a column of the "
+        "upper ends with upper=."
     ),
     r"(?i)[+-]?inf(inity)?": "Replace an infinite value with a finite or a censored one.",
     r"(?i)n/?a|nan|null|none|#.*|[-–—?.]+": (
@@ -61,6 +66,8 @@ def how_to_recode_status(column: pd.Series, name: Any) -> str:
     """An expression that turns the column into 1 and 0, and keeps its blanks."""
     values = [value for value in column.dropna().drop_duplicates().tolist() if str(value).strip()]
     spelt = [str(value).strip().removesuffix(".0") for value in values]
+    if any(re.match(r"(?i)left|interval|below|nd$|<", text) for text in spelt):
+        return "Map its labels to those words, or for intervals give each value's ends with upper=."
     failed = [v for v, text in zip(values, spelt, strict=True) if _FAILED.match(text)]
     if set(spelt) <= {"1", "2"}:  # The coding of R's survival package.
         failed = [v for v, text in zip(values, spelt, strict=True) if text == "2"]
@@ -74,6 +81,12 @@ def how_to_recode_status(column: pd.Series, name: Any) -> str:
             recoded = f"({recoded}).where({own}.isin({values[:20]!r}))"
         return f"If only {listing(failed)} marks a failure, recode it as {recoded}"
 
+    if any(re.match(r"(?i)pass|go$", text) for text in spelt) and len(failed) == 1:
+        return (
+            "In a pass/fail test, a unit that failed was weaker than its load: mark it 'left', "
+            "and one that passed 'right'. The response may instead be the very value at which a "
+            f"unit failed. {advice(failed)}"
+        )
     return advice(failed) if failed else ". ".join(advice([value]) for value in values[:2])
 
 

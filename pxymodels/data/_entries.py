@@ -21,8 +21,12 @@ class Entries:
         self._scope, self._layout = scope, layout
         self._blanks: dict[Any, BoolArray] = {}
         self._doubts: list[Doubt] = []
+        self._unused = np.zeros(len(layout.sides), bool)
         for number, response in enumerate(layout.responses):
-            self.add(response.evaluated, slice(number * scope.length, (number + 1) * scope.length))
+            own = slice(number * scope.length, (number + 1) * scope.length)
+            self.add(response.evaluated, own)
+            if response.unused is not None:
+                self._unused[own] = response.unused
         if layout.evaluated is not None:
             self.add(layout.evaluated, slice(None))
 
@@ -49,13 +53,17 @@ class Entries:
         if request.paired and not wide:
             units, names = unit_codes(scope.option("pairs", request.pairs), request.pairs)
             self.add_blanks(request.pairs, units < 0)
+            units = np.where(self._unused, -1, units)
         # A row of another level is left out whatever it holds, unless it has no response either.
         other = (
             np.zeros(len(sides), bool) if wide else (sides == OTHER) & ~layout.responses[0].blank
         )
-        faults = {name: blank & ~other for name, blank in self._blanks.items()}
+        absent = other | self._unused
+        if request.paired and wide:
+            absent = np.tile(absent.reshape(2, -1).all(axis=0), 2)
+        faults = {name: blank & ~absent for name, blank in self._blanks.items()}
         faults = {name: blank for name, blank in faults.items() if blank.any()}
-        unusable = np.logical_or.reduce([sides == BLANK, *faults.values()])
+        unusable = np.logical_or.reduce([(sides == BLANK) & ~absent, *faults.values()])
         if faults and request.missing == "raise":
             name, blank = next(iter(faults.items()))
             where = scope.positions(np.flatnonzero(blank) % scope.length)
@@ -69,12 +77,12 @@ class Entries:
         else:
             if request.paired:
                 unusable = np.tile(unusable.reshape(2, -1).any(axis=0), 2)
-            entries = np.flatnonzero(~(unusable | other))
+            entries = np.flatnonzero(~(unusable | absent))
             if wide:
                 entries = entries[np.argsort(sides[entries], kind="stable")]
 
         n_other = int(np.count_nonzero(other))
-        dropped = len(sides) - n_other - len(entries)
+        dropped = len(sides) - int(np.count_nonzero(absent)) - len(entries)
         unit = "value" if wide else "row"
         if wide and request.paired:
             dropped, unit = dropped // 2, "pair"

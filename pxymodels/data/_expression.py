@@ -14,6 +14,7 @@ from pxymodels._typing import BoolArray, FloatArray
 from pxymodels.data import _columns
 from pxymodels.data._columns import Labels
 from pxymodels.data._frame import as_series, joined
+from pxymodels.data._observations import unit_rows
 
 #: How an expression reads a variable: as it is stored, as floats, or as stripped labels.
 OWN, NUMBERS, TEXT = "own", "numbers", "text"
@@ -21,6 +22,8 @@ OWN, NUMBERS, TEXT = "own", "numbers", "text"
 Values = FloatArray | Labels
 #: What C() returns.
 BOX: Any = type(patsy.builtins.C(None))
+# A stateful transform learns from a row for each unit, up to this many.
+_MOST_LEARNT = 10**6
 _UNWIELDY = ("object", "bool[pyarrow]")
 # Saved templates call these by name.
 _HELPERS = {"_frame": pd.DataFrame, "_index": pd.Index, "_matrix": np.column_stack}
@@ -81,6 +84,13 @@ class Expression:
         """The same, with other readings for some slots."""
         changed = {slot: Input(self.inputs[slot].variable, how) for slot, how in readings.items()}
         return replace(self, inputs=self.inputs | changed, learnt={})
+
+    def relearnt(self, table: pd.DataFrame, counts: FloatArray | None) -> "Expression":
+        """The same, for a stateful transform to learn from the kept units and no others."""
+        fresh = self.read_as({})
+        if counts is not None:
+            fresh.run(table.take(unit_rows(counts, _MOST_LEARNT)).reset_index(drop=True))
+        return fresh
 
     def parts(self, table: pd.DataFrame) -> Iterator[tuple[ast.AST, set[str], Any]]:
         """Each call, operation and comparison within it: its node, its inputs and its result."""

@@ -3,7 +3,7 @@
 Each gives a list of entries, one for every value that the frame might hold.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ from pxymodels.data._columns import MOST_LEVELS, Labels
 from pxymodels.data._direction import choose_roles, present_levels, role_by_name
 from pxymodels.data._expression import BOX, NUMBERS, TEXT
 from pxymodels.data._reading import Evaluated, evaluate
+from pxymodels.data._records import OptionColumns, between_ends
 from pxymodels.data._scope import Scope
 
 #: Side codes beside 0 (stress) and 1 (strength).
@@ -24,13 +25,25 @@ BLANK, OTHER = -1, -2
 
 
 class Response:
-    """One response on every row. With `ranked`, ordered categories stand for their positions."""
+    """The `number`-th response on every row. With `ranked`, grades stand for their positions."""
 
-    def __init__(self, scope: Scope, code: str, ranked: bool) -> None:
+    def __init__(
+        self, scope: Scope, code: str, ranked: bool, options: OptionColumns, number: int = 0
+    ) -> None:
         expression = scope.bind(code)
         self._table, self.name = scope.table(expression.variables), expression.name
-        self.evaluated = evaluate(expression, self._table, NUMBERS)
+        #: The rows that have no weight, and with `upper=`, the width of each record.
+        self.unused, self.width = options.unused(number), None
+        upper = options.of_response("upper", number)
+        if upper is None or not expression.bare:
+            self.evaluated = evaluate(expression, self._table, NUMBERS)
+        else:
+            lower = _columns.numbers(self._table.iloc[:, 0], self.name, infinite=True)
+            ends, self.width = between_ends(lower, upper[1], (self.name, upper[0]))
+            self.evaluated = Evaluated(expression, ends[:, None], {self.name: np.isnan(ends)})
         self.blank: BoolArray = np.logical_or.reduce(list(self.evaluated.blanks.values()))
+        if self.unused is not None:
+            self.blank = self.blank | self.unused
         values = self.evaluated.values
         self.grades = grades_of(values) if ranked else None
         if not isinstance(values, Labels):
@@ -40,12 +53,12 @@ class Response:
         else:
             self._values = values.codes + 1.0 if self.grades else values.numbers(self.name)
 
-    def values(self, rows: IntArray) -> FloatArray:
+    def values(self, rows: IntArray, counts: FloatArray | None) -> FloatArray:
         """The response on these rows, which are not blank."""
         values, expression = self._values[rows], self.evaluated.expression
         if expression.learnt and rows.size:
-            # A stateful transform learns again, so that a dropped row leaves no trace.
-            values = np.asarray(expression.read_as({}).values(self._table.take(rows)))[:, 0]
+            table = self._table.take(rows)
+            values = np.asarray(expression.relearnt(table, counts).values(table))[:, 0]
         bad = ~np.isfinite(values)
         if bad.any():
             name = self._table.columns[0]
@@ -90,23 +103,6 @@ class Layout:
     #: The group's factor in long data.
     evaluated: Evaluated | None = None
     notes: tuple[str, ...] = ()
-
-    def option(
-        self, scope: Scope, option: str, names: Any, read: Callable[[pd.Series, str], FloatArray]
-    ) -> FloatArray:
-        """The values of `status=` or `order=` for each entry."""
-        if len(self.responses) == 1:
-            return read(scope.option(option, names), names)
-        if not isinstance(names, (tuple, list)) or len(names) != 2:
-            raise ValueError(
-                f"With wide data, {option}= names two columns, in the formula's order."
-            )
-        if option == "order" and None in names:
-            raise ValueError("With wide data, order= needs a column of ranks for each side.")
-        parts = (
-            np.ones(scope.length) if n is None else read(scope.option(option, n), n) for n in names
-        )
-        return np.concatenate(list(parts))
 
 
 def read_group(scope: Scope, code: str, response: Response) -> tuple[Labels, Evaluated, Any]:

@@ -10,7 +10,6 @@ import pandas as pd
 from pxymodels._errors import check_choice, listing
 from pxymodels._notes import Kind, Note
 from pxymodels._typing import BoolArray, FloatArray, IntArray, Role
-from pxymodels.data import _columns
 from pxymodels.data._design import build_design, evaluate_on, plan_blocks
 from pxymodels.data._design_block import GROUP
 from pxymodels.data._direction import reference_level, role_by_name
@@ -27,7 +26,8 @@ from pxymodels.data._layout import (
     single_layout,
     wide_layout,
 )
-from pxymodels.data._pairs import full_samples
+from pxymodels.data._pairs import check_pair_weights, full_samples
+from pxymodels.data._records import COLUMN_OPTIONS, OF_A_ROW, OptionColumns, Records, read_records
 from pxymodels.data._request import Request
 from pxymodels.data._sample import Description, Sample
 from pxymodels.data._scope import Scope
@@ -41,16 +41,13 @@ def read_sample(
     parsed = parse(formula)
     frame = _frame(data, formula, parsed, request)
     scope = Scope(frame, subset, namespace, pad=len(parsed.responses) == 2)
-    layout, terms = _choose_layout(scope, parsed, request)
+    options = OptionColumns(scope, request, len(parsed.responses))
+    layout, terms, spread_terms = _choose_layout(scope, parsed, options, request)
+    _check_scale(layout, request)
     found = Entries(scope, layout)
-
-    optional: dict[str, FloatArray] = {}
-    for option, read in (("status", _columns.status), ("order", _columns.numbers)):
-        names = getattr(request, option)
-        if names is not None:
-            optional[option] = layout.option(scope, option, names, read)
-            found.add_blanks(str(names), np.isnan(optional[option]))
-    plans, blocks = plan_blocks(layout, terms, parsed.intercept, request), []
+    for name, blank in options.blanks():
+        found.add_blanks(name, blank)
+    plans, blocks = plan_blocks(layout, terms, spread_terms, parsed.intercept, request), []
     for plan in plans:
         at = np.flatnonzero(plan.covers(layout.sides) | (layout.sides == BLANK))
         blocks.append((at, {code: evaluate_on(scope, code, at) for code in plan.codes}))
@@ -59,54 +56,66 @@ def read_sample(
     entries, notes = found.kept(request)
     texts = list(check_grades([response.grades for response in layout.responses]))
 
-    values, rows = _response_values(layout, entries, scope.length)
+    values, width, rows = _response_values(layout, entries, scope.length, options)
+    records = read_records(values, width, layout.sides[entries], options, entries, request)
     at_zero = 0
-    if "status" in optional and any(request.positive):
+    if records.width is not None and any(request.positive):
         # That a positive variable exceeds 0 is certain, so it adds nothing to the likelihood.
-        idle = (values == 0) & (optional["status"][entries] == 0)
+        idle = (values == 0) & np.isposinf(records.width)
         idle &= np.take(request.positive, layout.sides[entries])
-        if at_zero := int(idle.sum()):
-            entries, values, rows = entries[~idle], values[~idle], rows[~idle]
+        if at_zero := sum(records.tally(idle, idle)):
+            entries, records, rows = entries[~idle], records.take(~idle), rows[~idle]
             texts.append(
                 f"{counted(at_zero, 'unit')} censored at 0 left out, which changes no estimate."
             )
     notes += [Note(Kind.DATA, text) for text in texts]
-    is_strength = layout.sides[entries] == Role.STRENGTH
-    counts = int(np.count_nonzero(~is_strength)), int(np.count_nonzero(is_strength))
-    _check_counts(layout, counts, request.unsampled, notes)
-    observed, censored = _censoring(layout, optional.get("status"), entries, is_strength, request)
-    ranks = sizes = covariates = design = None
-    if request.order is not None or request.sizes is not None:
-        order = optional.get("order")
-        ranks, sizes = full_samples(layout, values, is_strength, entries, order, request)
-    if plans:
-        covariates, design = build_design(scope, plans, blocks, entries, is_strength)
+    for option in OF_A_ROW if request.paired else ():
+        if option in options.names:
+            check_pair_weights(options.get(option, entries), options.label(option))
+    records, is_strength = records.tidied(), layout.sides[entries] == Role.STRENGTH
+    counts, width = records.tally(is_strength), records.width
+    _check_counts(layout, counts, request, notes)
+    kinds = _kinds(records, is_strength)
 
+    ranks = sizes = covariates = design = spread_design = None
+    gaps = False
+    if request.order is not None or request.sizes is not None:
+        ranks, sizes, gaps = full_samples(layout, records.values, entries, options, request)
+    if plans:
+        covariates, design, spread_design = build_design(
+            scope, plans, blocks, entries, is_strength, records
+        )
     description = Description(
         response=" + ".join(response.name for response in layout.responses),
         group=layout.group,
         labels=layout.labels,
         variables=layout.variables,
         counts=counts,
-        censored=censored,
         sizes=sizes,
-        gaps=ranks is not None and bool((ranks > np.take(counts, is_strength)).any()),
+        gaps=gaps,
         paired=request.paired,
         intercept=parsed.intercept,
         n_input=frame.length,
         notes=tuple(notes),
         at_zero=at_zero,
         reordered=scope.reordered,
+        surveyed=records.survey is not None,
+        **kinds,
     )
     return Sample(
         description,
-        values,
+        records.values,
         is_strength,
         rows=scope.positions(rows),
-        observed=observed,
+        observed=None if width is None else width == 0,
         ranks=ranks,
         design=design,
         covariates=covariates,
+        width=width if any(description.left + description.intervals) else None,
+        entry=records.entry,
+        frequency=records.frequency,
+        survey=records.survey,
+        spread_design=spread_design,
         table={
             name: scope.column(name).take(rows) for name in getattr(covariates, "variables", ())
         },
@@ -116,8 +125,9 @@ def read_sample(
 
 def _frame(data: Any, formula: str, parsed: Formula, request: Request) -> Frame:
     """The two sides of wide, unpaired data need no common rows, so each has its own in a dict."""
-    own = [request.status, request.order]
-    terms = parsed.terms or request.stress_terms or request.strength_terms
+    own = [getattr(request, option) for option in COLUMN_OPTIONS]
+    extra = [request.stress_terms, request.strength_terms, request.spread_terms]
+    terms = parsed.terms or any(extra) or any(isinstance(name, str) for name in own)
     if isinstance(data, Mapping) and len(parsed.responses) == 2 and not (request.paired or terms):
         columns: dict[Any, Any] = {}
         for side, code in enumerate(parsed.responses):
@@ -127,12 +137,12 @@ def _frame(data: Any, formula: str, parsed: Formula, request: Request) -> Frame:
         series = [data[name] for name in columns if isinstance(data.get(name), pd.Series)]
         if not all(one.index.equals(series[0].index) for one in series):
             data = {**data, **columns}
-    options = [*own, request.pairs, request.stress_terms, request.strength_terms]
+    options = [option for option in (*own, request.pairs, *extra) if option is not None]
     return Frame(data, " ".join(map(str, [formula, *options])))
 
 
 def level_pairs(
-    formula: str, data: Any, subset: Any, namespace: Mapping[str, Any], most: int
+    formula: str, data: Any, namespace: Mapping[str, Any], options: dict[str, Any], most: int
 ) -> list[tuple[Any, Any]]:
     """Every pair of a long formula's levels that have data, as (stress, strength)."""
     parsed = parse(formula)
@@ -140,8 +150,9 @@ def level_pairs(
         raise ValueError(
             "The formula must be 'response ~ group', with the group as its first term."
         )
-    scope = Scope(Frame(data, formula), subset, namespace)
-    response = Response(scope, parsed.responses[0], ranked=True)
+    request = Request(**{name: options[name] for name in ("upper", *OF_A_ROW) if name in options})
+    scope = Scope(_frame(data, formula, parsed, request), options.get("subset"), namespace)
+    response = Response(scope, parsed.responses[0], True, OptionColumns(scope, request, 1))
     group, _, reference = read_group(scope, parsed.terms[0][0], response)
     levels = group.levels
     if not 2 <= len(levels) <= most:
@@ -152,11 +163,11 @@ def level_pairs(
 
 
 def _choose_layout(
-    scope: Scope, formula: Formula, request: Request
-) -> tuple[Layout, tuple[Term, ...]]:
-    """The layout, and the terms of the shared design with the group marked."""
-    codes, terms = formula.responses, formula.terms
-    responses = (Response(scope, code, request.ranked) for code in codes)
+    scope: Scope, formula: Formula, options: OptionColumns, request: Request
+) -> tuple[Layout, tuple[Term, ...], tuple[Term, ...]]:
+    """The layout, and the terms of the shared design and of the spread, with the group marked."""
+    codes, terms, spread = formula.responses, formula.terms, _spread_terms(request)
+    responses = (Response(scope, code, request.ranked, options, n) for n, code in enumerate(codes))
     if request.unsampled is not None:
         if len(codes) != 1 or request.stress is not None or request.strength is not None:
             raise ValueError(
@@ -165,12 +176,13 @@ def _choose_layout(
             )
         if not formula.intercept and not terms:
             raise ValueError("The formula needs an intercept, as in 'capacity ~ 1'.")
-        return single_layout(scope, next(responses), request.unsampled, request.one_sample), terms
+        layout = single_layout(scope, next(responses), request.unsampled, request.one_sample)
+        return layout, terms, spread
     if len(codes) == 2:
         if request.pairs is not None:
             raise ValueError("pairs= is for long data. In wide data each row is a pair.")
         layout = wide_layout(scope, list(responses), request.stress, request.strength)
-        return layout, ((GROUP,), *terms)
+        return layout, ((GROUP,), *terms), spread
     if len(codes) != 1 or not terms or len(terms[0]) != 1:
         raise ValueError(
             "The formula must be 'response ~ group' with the group as its first term, "
@@ -184,8 +196,35 @@ def _choose_layout(
         )
     group = terms[0][0]
     layout = long_layout(scope, next(responses), group, request.stress, request.strength)
-    marked = (tuple(_mark_group(scope, code, group) for code in term) for term in terms)
-    return layout, tuple(dict.fromkeys(tuple(dict.fromkeys(term)) for term in marked))
+
+    def marked(terms: tuple[Term, ...]) -> tuple[Term, ...]:
+        each = (tuple(_mark_group(scope, code, group) for code in term) for term in terms)
+        return tuple(dict.fromkeys(tuple(dict.fromkeys(term)) for term in each))
+
+    return layout, marked(terms), marked(spread)
+
+
+def _spread_terms(request: Request) -> tuple[Term, ...]:
+    if request.spread_terms is None:
+        return ()
+    own = parse(request.spread_terms)
+    if own.responses or not own.terms:
+        raise ValueError(
+            f"spread_terms= must be terms, such as 'condition', not {request.spread_terms!r}."
+        )
+    return own.terms
+
+
+def _check_scale(layout: Layout, request: Request) -> None:
+    """An end or a step might be on the scale of the column, or on that of an expression of it."""
+    for option in ("upper", "entry", "resolution"):
+        for response in layout.responses if getattr(request, option) is not None else ():
+            if not response.evaluated.expression.bare:
+                raise ValueError(
+                    f"With {option}=, the response must be a plain column, so that both are on "
+                    f"one scale, and {response.name!r} is not. Transform the columns first. For "
+                    "logs, a family such as 'lognormal' or 'weibull' takes the plain values."
+                )
 
 
 def _mark_group(scope: Scope, code: str, group: str) -> str:
@@ -201,52 +240,49 @@ def _mark_group(scope: Scope, code: str, group: str) -> str:
     return code
 
 
-def _response_values(layout: Layout, entries: IntArray, length: int) -> tuple[FloatArray, IntArray]:
-    """Each entry's value, and its row."""
+def _response_values(
+    layout: Layout, entries: IntArray, length: int, options: OptionColumns
+) -> tuple[FloatArray, FloatArray | None, IntArray]:
+    """Each entry's value, its width if there are upper ends, and its row."""
+    counts = options.get("freq_weights", entries)
     if len(layout.responses) == 1:
-        values, rows = layout.responses[0].values(entries), entries
+        values, rows = layout.responses[0].values(entries, counts), entries
     else:
         which, rows = np.divmod(entries, max(length, 1))
         values = np.empty(len(entries))
         for position, response in enumerate(layout.responses):
-            values[which == position] = response.values(rows[which == position])
+            own = which == position
+            values[own] = response.values(rows[own], None if counts is None else counts[own])
     largest = max(values.max(initial=0), -values.min(initial=0))
     if largest > 1e100 or 0 < largest < 1e-100:
         raise ValueError(
             f"{layout.responses[0].name!r} reaches {largest:g}, outside the supported range of "
             "1e-100 to 1e100. Express it in other units."
         )
-    return values, rows
+    if "upper" not in options.names:
+        return values, None, rows
+    widths = [np.zeros(length) if r.width is None else r.width for r in layout.responses]
+    return values, np.concatenate(widths)[entries], rows
 
 
 def _check_counts(
-    layout: Layout, counts: tuple[int, int], unsampled: Role | None, notes: list[Note]
+    layout: Layout, counts: tuple[int, int], request: Request, notes: list[Note]
 ) -> None:
     cause = " ".join(note.text for note in notes)
-    for side, count in enumerate(counts):
-        if count < 2 and side != unsampled:
+    for side, (count, fewest) in enumerate(zip(counts, request.fewest, strict=True)):
+        if count < fewest and side != request.unsampled:
             raise ValueError(
                 f"There are too few values: {layout.variables[side]} has {count}, and each side "
-                f"needs at least 2. {cause or 'Check the filter and the labels.'}"
+                f"needs at least {fewest}. {cause or 'Check the filter and the labels.'}"
             )
 
 
-def _censoring(
-    layout: Layout,
-    status: FloatArray | None,
-    entries: IntArray,
-    is_strength: BoolArray,
-    request: Request,
-) -> tuple[BoolArray | None, tuple[int, int]]:
-    """Which values were observed, or None if all were, and how many were not on each side."""
-    if status is None or status[entries].all():
-        return None, (0, 0)
-    observed = status[entries] == 1
-    for side in Role:
-        if side != request.unsampled and not observed[is_strength == side].any():
-            raise ValueError(
-                f"Every value of {layout.variables[side]} is censored, so its distribution has "
-                f"no estimate. Check that {request.status!r} has 1 for a failure and 0 for a "
-                "survivor, or compare other levels."
-            )
-    return observed, (int((~observed & ~is_strength).sum()), int((~observed & is_strength).sum()))
+def _kinds(records: Records, is_strength: BoolArray) -> dict[str, Any]:
+    """How many units of each side have each kind of record, by their name in a `Description`."""
+    marks, width = {}, records.width
+    if width is not None:
+        marks["censored"], marks["left"] = width == np.inf, width < 0
+        marks["intervals"] = (width > 0) & (width < np.inf)
+    if records.entry is not None:
+        marks["entered"] = np.isfinite(records.entry)
+    return {kind: records.tally(is_strength, marked) for kind, marked in marks.items()}

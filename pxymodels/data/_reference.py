@@ -20,13 +20,18 @@ _PROBES = 65
 class Reference:
     """A mean for each continuous variable, and the shares of its values for each other one.
 
-    Both are over the rows of `table` that any term uses the variable on, which `used` marks.
+    Both are over the rows of `table` that any term uses the variable on, which `used` marks,
+    and follow any `weights` of the rows.
     """
 
     def __init__(
-        self, table: pd.DataFrame, used: dict[Any, BoolArray], factors: Sequence[Factor]
+        self,
+        table: pd.DataFrame,
+        used: dict[Any, BoolArray],
+        factors: Sequence[Factor],
+        weights: FloatArray | None,
     ) -> None:
-        self._table, self._used = table.reset_index(drop=True), used
+        self._table, self._used, self._weights = table.reset_index(drop=True), used, weights
         #: The values of each continuous variable.
         self._continuous = {}
         for name, rows in used.items():
@@ -41,6 +46,9 @@ class Reference:
                 typical = self._crossed(names)[0]
                 if np.isnan(factor.values_or_blanks(typical, typical)).any():
                     self._continuous = {n: c for n, c in self._continuous.items() if n not in names}
+
+    def _weights_of(self, name: Any) -> FloatArray | None:
+        return None if self._weights is None else self._weights[self._used[name]]
 
     def _crossed(self, names: Sequence[Any]) -> tuple[pd.DataFrame, FloatArray]:
         """Variables of the same rows keep their joint shares; others vary independently."""
@@ -59,10 +67,12 @@ class Reference:
             before, new = np.divmod(np.arange(len(shares) * len(first)), len(first))
             columns = {name: column.take(before) for name, column in columns.items()}
             columns.update({name: table[name].take(first[new]) for name in group})
-            shares = np.outer(shares, np.bincount(codes) / len(codes)).ravel()
+            totals = np.bincount(codes, self._weights_of(group[0]))
+            shares = np.outer(shares, totals / totals.sum()).ravel()
         for name in (name for name in names if name in self._continuous):
             column = self._continuous[name]
-            columns[name] = pd.Series([column.mean()] * len(shares)).astype(column.dtype)
+            mean = _mean(column, self._weights_of(name))
+            columns[name] = pd.Series([mean] * len(shares)).astype(column.dtype)
         columns = {name: columns[name].reset_index(drop=True) for name in names}
         return pd.DataFrame(columns, range(len(shares))), shares
 
@@ -107,6 +117,15 @@ class Reference:
             probe = probe.take([*range(len(probe)), 0]).reset_index(drop=True)
             probe[name] = probe[name].reindex(range(len(probe) - 1)).reindex(probe.index)
         return replace(factor, probe=(probe, factor.values_or_blanks(probe, typical)))
+
+
+def _mean(column: pd.Series, weights: FloatArray | None) -> Any:
+    """Of numbers or of times."""
+    mean, filled = column.mean(), column.notna().to_numpy()
+    if weights is None:
+        return mean
+    shares = weights[filled] / weights[filled].sum()
+    return mean + ((column[filled] - mean) * shares).sum()
 
 
 def _as_continuous(column: pd.Series, name: Any, users: list[Factor]) -> pd.Series | None:

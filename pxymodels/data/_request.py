@@ -14,11 +14,17 @@ class Request:
     strength: Any = None
     missing: str = "drop"
     status: Any = None
+    upper: Any = None
+    resolution: Any = None
+    entry: Any = None
+    freq_weights: Any = None
+    sampling_weights: Any = None
     pairs: Any = None
     order: Any = None
     sizes: Any = None
     stress_terms: str | None = None
     strength_terms: str | None = None
+    spread_terms: str | None = None
     paired: bool = False
     #: Whether each side has its own coefficients.
     separate: bool = False
@@ -29,3 +35,8 @@ class Request:
     ranked: bool = False
     #: Whether each side's family has only positive values.
     positive: tuple[bool, bool] = (False, False)
+    #: Whether each side has a spread to estimate, and whether the two share it.
+    free_spreads: tuple[bool, bool] = (True, True)
+    shared_spread: bool = False
+    #: The fewest units that each side needs.
+    fewest: tuple[int, int] = (2, 2)

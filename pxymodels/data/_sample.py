@@ -1,7 +1,6 @@
 """The checked data that every model starts from."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,78 +8,11 @@ import pandas as pd
 
 from pxymodels._errors import check_choice
 from pxymodels._notes import Note
-from pxymodels._typing import ALL, BoolArray, FloatArray, IntArray, Role, Rows
+from pxymodels._typing import BoolArray, FloatArray, IntArray, Role, Tail
 from pxymodels.data._covariates import Covariates
+from pxymodels.data._observations import Observations, product
 
 ROLES = ("stress", "strength")
-_PIECE = 2**13
-
-
-@dataclass(frozen=True)
-class Observations:
-    """One side of B samples of n values each.
-
-    Attributes
-    ----------
-    values : (B, n)
-    observed : (B, n), False where a value is right-censored; None if none can be.
-    design : (n, p) or (B, n, p); None without covariates.
-    skipped : (B, n), how many order statistics below each value are missing; None if complete.
-    unseen : How many order statistics are missing in all.
-    weight : How many observations each value stands for.
-    """
-
-    values: FloatArray
-    observed: BoolArray | None = None
-    design: FloatArray | None = None
-    skipped: IntArray | None = None
-    unseen: int = 0
-    weight: float = 1.0
-
-    @property
-    def count(self) -> float:
-        """The number of observations in each sample."""
-        return self.values.shape[1] * self.weight
-
-    def take(self, rows: Rows) -> "Observations":
-        """Some of the samples."""
-        shared = self.design is None or self.design.ndim == 2
-        return Observations(
-            self.values[rows],
-            _part(self.observed, rows),
-            self.design if shared else _part(self.design, rows),
-            _part(self.skipped, rows),
-            self.unseen,
-            self.weight,
-        )
-
-    def pieces(self) -> Iterator["Observations"]:
-        """The observations in runs short enough to stay in the processor's cache."""
-        if self.values.shape[1] <= _PIECE:
-            yield self
-            return
-        for start in range(0, self.values.shape[1], _PIECE):
-            run = slice(start, start + _PIECE)
-            design = _part(self.design, (..., run, ALL))
-            yield Observations(self.values[:, run], _part(self.observed, (ALL, run)), design)
-
-    def select(self, columns: IntArray) -> "Observations":
-        """From a single sample, one new sample for each row of positions in `columns`."""
-        return replace(
-            self,
-            values=self.values[0].take(columns),
-            observed=_part(self.observed, (0, columns)),
-            design=_part(self.design, columns),
-            skipped=_part(self.skipped, (0, columns)),
-        )
-
-    def reordered(self, order: IntArray) -> "Observations":
-        """A single sample, in another order."""
-        return replace(self.select(order[None, :]), design=_part(self.design, order))
-
-
-def _part(array: Any, key: Any) -> Any:
-    return None if array is None else array[key]
 
 
 @dataclass(frozen=True)
@@ -92,6 +24,7 @@ class Description:
     labels: tuple[str, str]
     #: The two variables as the event spells them, such as "life[240]".
     variables: tuple[str, str]
+    #: The units of each side, and how many of them are right-censored.
     counts: tuple[int, int]
     censored: tuple[int, int] = (0, 0)
     #: Sizes of the full samples, where order statistics are missing.
@@ -106,6 +39,27 @@ class Description:
     at_zero: int = 0
     #: Whether `subset=` repeated rows or changed their order.
     reordered: bool = False
+    #: How many units of each side are left-censored, lie in an interval, and entered late.
+    left: tuple[int, int] = (0, 0)
+    intervals: tuple[int, int] = (0, 0)
+    entered: tuple[int, int] = (0, 0)
+    #: Whether the units have sampling weights.
+    surveyed: bool = False
+    #: Whether the values only stand for sufficient statistics.
+    summarised: bool = False
+
+    def inexact(self, role: Role) -> int:
+        """How many units of one side have no exact value."""
+        return self.censored[role] + self.left[role] + self.intervals[role]
+
+    def only_right_censored(self, role: Role) -> bool:
+        """Whether a side has survivors, and no other record that is inexact or truncated."""
+        return self.censored[role] == self.inexact(role) > 0 == self.entered[role]
+
+    def open_tail(self, role: Role) -> Tail | None:
+        """The direction in which every unit of a side is censored, if there is one."""
+        tails = {Tail.UPPER: self.censored[role], Tail.LOWER: self.left[role]}
+        return next((tail for tail, n in tails.items() if n == self.counts[role] > 0), None)
 
     @property
     def event(self) -> str:
@@ -118,7 +72,8 @@ class Sample:
     """The kept observations, in the frame's order.
 
     Wide and paired data hold all the stresses first; pairs are in the same order on both sides.
-    `rows` gives each observation's position in the caller's frame.
+    `rows` gives each observation's position in the caller's frame. The other arrays are as in
+    `Observations`.
     """
 
     description: Description
@@ -129,6 +84,11 @@ class Sample:
     ranks: IntArray | None = None
     design: FloatArray | None = None
     covariates: Covariates | None = None
+    width: FloatArray | None = None
+    entry: FloatArray | None = None
+    frequency: FloatArray | None = None
+    survey: FloatArray | None = None
+    spread_design: FloatArray | None = None
     #: The covariates' own values, by column.
     table: dict[Any, pd.Series] = field(default_factory=dict)
     #: Each observation's label in the caller's frame, once that is gone; None if it had no index.
@@ -140,6 +100,11 @@ class Sample:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
+
+    @property
+    def weights(self) -> FloatArray | None:
+        """Each row's weight in the likelihood."""
+        return product(self.frequency, self.survey)
 
     def positions(self, role: Role) -> IntArray:
         """Where one side's observations are, in order of rank if they have ranks."""
@@ -161,14 +126,25 @@ class Sample:
 
     def side(self, role: Role) -> Observations:
         """One side, as a batch of one sample."""
-        at = self.positions(role)
-        sizes = self.description.sizes
+        at, about, skipped = self.positions(role), self.description, None
+
+        def own(array: Any) -> Any:
+            return None if array is None else array[at][None, :]
+
+        if self.ranks is not None:
+            counts = np.ones(len(at), int) if self.frequency is None else self.frequency[at]
+            skipped = own(self.ranks) - 1 - (np.cumsum(counts) - counts).astype(np.int64)
         return Observations(
-            self.values[at][None, :],
-            None if self.observed is None else self.observed[at][None, :],
-            _part(self.design, at),
-            None if self.ranks is None else (self.ranks[at] - 1 - np.arange(len(at)))[None, :],
-            0 if sizes is None else sizes[role] - len(at),
+            values=own(self.values),
+            observed=own(self.observed),
+            design=None if self.design is None else self.design[at],
+            skipped=skipped,
+            unseen=0 if about.sizes is None else about.sizes[role] - about.counts[role],
+            width=own(self.width) if about.left[role] or about.intervals[role] else None,
+            entry=own(self.entry) if about.entered[role] else None,
+            frequency=own(self.frequency),
+            survey=own(self.survey),
+            spread_design=None if self.spread_design is None else self.spread_design[at],
         )
 
 

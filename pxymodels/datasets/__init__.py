@@ -1,10 +1,17 @@
-"""Four small real data sets."""
+"""Six small real data sets."""
 
 from importlib import resources as _resources
 
 import pandas as _pd
 
-__all__ = ["load_class_b_insulation", "load_insulating_fluid", "load_motorettes", "load_two_parts"]
+__all__ = [
+    "load_class_b_insulation",
+    "load_cracks",
+    "load_insulating_fluid",
+    "load_motorettes",
+    "load_turbine_wheels",
+    "load_two_parts",
+]
 
 
 def _read(name: str) -> _pd.DataFrame:
@@ -75,3 +82,37 @@ def load_insulating_fluid() -> _pd.DataFrame:
     The data are W. Nelson's, as ``ifluid`` in the R package survival 3.5.
     """
     return _read("insulating_fluid")
+
+
+def load_cracks() -> _pd.DataFrame:
+    """167 turbine parts, inspected for cracks at eight ages.
+
+    Returns
+    -------
+    DataFrame
+        The number of ``parts`` that cracked ``after`` one inspection and ``by`` the next, in days.
+        ``by`` is blank for those that had not cracked at the last one.
+
+    Notes
+    -----
+    The data are ``cracks`` in the R package survival, rearranged as intervals. It takes them from
+    W. Meeker and L. Escobar, *Statistical Methods for Reliability Data* (1998).
+    """
+    return _read("cracks")
+
+
+def load_turbine_wheels() -> _pd.DataFrame:
+    """432 turbine wheels, each inspected once for cracks.
+
+    Returns
+    -------
+    DataFrame
+        The number of ``wheels`` inspected at an age of ``hours``, in hundreds. ``crack`` is "left"
+        for those that had already cracked, and "right" for those that had not.
+
+    Notes
+    -----
+    The data are ``turbine`` in the R package survival, rearranged. It takes them from W. Meeker
+    and L. Escobar, *Statistical Methods for Reliability Data* (1998).
+    """
+    return _read("turbine_wheels")

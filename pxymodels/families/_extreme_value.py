@@ -5,7 +5,7 @@ from scipy import special, stats
 
 from pxymodels._typing import FloatArray, Tail
 from pxymodels.families._family import IDENTITY, LOG, SCALE, Family, Shape
-from pxymodels.families._law import Derivatives, ScaledLaw
+from pxymodels.families._law import Derivatives, ScaledLaw, Shapes, Terms
 
 _LARGEST_EXPONENT = 600.0
 
@@ -43,6 +43,25 @@ class ExtremeValue(ScaledLaw):
             return -tail * w, -w
         reversed_hazard = 1 / special.exprel(w)
         return -tail * reversed_hazard, reversed_hazard * (1 - w - reversed_hazard)
+
+    def interval_terms(self, e: FloatArray, width: FloatArray, shapes: Shapes) -> Terms:
+        # The exponential variable is `start` at one end, and `rise` more at the other, so the
+        # probability is exp(-start) (1 - exp(-rise)). `pull` is minus the slope of log(rise) in
+        # tau.
+        rate = np.exp(-shapes[0])
+        slope = self.direction * rate
+        u, span = (e if self.direction > 0 else e + width) * slope, width * rate
+        share = -np.expm1(-span)
+        start, top = np.exp(np.minimum(u, _LARGEST_EXPONENT)), np.clip(u + span, -50, 50)
+        rise = np.exp(top) * share
+        chance, stretch = -np.expm1(-rise), span / share
+        first = rise * (1 - chance) / chance
+        second, pull, drift = first * (1 - rise - first), u + stretch, start * u
+        value = np.log(chance) + np.minimum(u + span + 50, 0) - start
+        excess, bend = first - start, second * pull - drift
+        tt = second * pull**2 - drift * (1 + u) + first * (pull - stretch * (stretch - span))
+        mm, mt = rate**2 * (second - start), slope * (excess + bend)
+        return Terms((value, -slope * excess, drift - first * pull, mm, mt, tt))
 
     def standard_quantile(self, z: FloatArray) -> FloatArray:
         z = self.direction * z

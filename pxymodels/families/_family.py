@@ -1,7 +1,7 @@
 """A family: a law for residuals, a transform of the response, and the names of its parameters."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +27,15 @@ class Transform(NamedTuple):
     def positive(self) -> bool:
         """Whether it is for positive responses only."""
         return self.power != 1
+
+    def width(self, start: FloatArray, width: FloatArray) -> FloatArray:
+        """The transformed width of the intervals from `start`. An infinite one stays as it is."""
+        if self.power == 1:
+            return width
+        growth = np.log1p(np.abs(width) / start)
+        if self.power:
+            growth = self.forward(start) * np.expm1(self.power * growth)
+        return np.copysign(growth, width)
 
     def __reduce__(self) -> str:
         return constant_name(self)
@@ -76,6 +85,17 @@ class Family:
     def spread(self) -> str | None:
         """The name of the first shape, which two sides can share; None if it is fixed."""
         return self.shapes[0].name if self.shapes[0].fixed is None else None
+
+    def with_spread(self, value: float | None) -> "Family":
+        """The family whose first shape, as it is named, is known to be `value`."""
+        if value is None:
+            return self
+        first, *rest = self.shapes
+        return replace(self, shapes=(first._replace(fixed=np.log(value) / first.power), *rest))
+
+    def is_like(self, other: "Family") -> bool:
+        """Whether the two differ at most in what they hold fixed."""
+        return self.law is other.law and self.transform is other.transform
 
 
 class Member(NamedTuple):

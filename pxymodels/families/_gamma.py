@@ -55,12 +55,6 @@ def tail_rule(
     return (peak + np.log(total))[..., 0] + np.log(np.abs(reach)), nodes, terms / total
 
 
-def _complement(tail: Terms) -> Terms:
-    """The terms of log(1 - exp(tail))."""
-    odds = 1 / np.expm1(-tail.value)
-    return tail.then(np.log(-np.expm1(tail.value)), -odds, -odds * (1 + odds))
-
-
 class LogGamma(Law):
     """The law of log(G / a), where G is a standard gamma variable of shape a."""
 
@@ -97,7 +91,7 @@ class LogGamma(Law):
         m, variance = outward * np.exp(-log_width), dot(shares, (extra_t - mean_t[..., None]) ** 2)
         tt = edge_tt - 2 * mean_t + variance
         near = Terms((edge + log_width, m, edge_t + mean_t, -m * mean_m, -m * mean_t, tt))
-        far = _complement(near)
+        far = near.complement()
         return Terms(np.where(outward == tail, a, b) for a, b in zip(near, far, strict=True))
 
     def log_tail(self, e: FloatArray, shapes: Shapes, tail: Tail) -> FloatArray:
@@ -139,11 +133,12 @@ class LogGamma(Law):
         return a, np.zeros_like(a), -4 * log_constant(a)[2]
 
     def sample(self, rng: np.random.Generator, shapes: Shapes, size: tuple[int, int]) -> FloatArray:
-        a = np.exp(-2 * shapes[0]).item()
-        if a >= 0.1:
+        a = np.exp(-2 * shapes[0]).squeeze()
+        if a.min() >= 0.1:
             return np.log(rng.standard_gamma(a, size) / a)
         # Small shapes underflow, so draw G(a) as G(a + 1) U^(1/a), on the log scale.
-        boosted, exponential = np.moveaxis(rng.standard_gamma([a + 1, 1], (*size, 2)), -1, 0)
+        both = np.stack([a + 1, np.ones_like(a)], axis=-1)
+        boosted, exponential = np.moveaxis(rng.standard_gamma(both, (*size, 2)), -1, 0)
         return np.log(boosted / a) - exponential / a
 
     def moment_estimate(self, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, Shapes]:

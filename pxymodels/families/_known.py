@@ -1,15 +1,18 @@
-"""A side whose distribution is given: a frozen SciPy distribution or a number."""
+"""A side that is given: a SciPy distribution, continuous or discrete, or a number."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from pxymodels._errors import is_number
 from pxymodels._typing import FloatArray, Tail
-from pxymodels.families._scipy_tail import ScipyTail
+from pxymodels.families._atoms import Atoms
+from pxymodels.families._newer_scipy import Composite, Mixed, as_frozen
+from pxymodels.families._scipy_tail import MixedTail, ScipyTail
+from pxymodels.numerics._probability import score_of_log_tails
 
 # The largest normal score whose tail is a normal floating-point number.
 _LARGEST_SCORE = 37.5
@@ -34,11 +37,11 @@ class Known:
             if not np.isfinite(given):
                 raise ValueError(f"{name} must be finite, not {given}.")
             return cls(None, (), float(given), 0.0)
-        given = given() if isinstance(given, stats.rv_histogram) else given
+        given = as_frozen(given, name)
         standard = getattr(given, "dist", None)
-        if not isinstance(standard, stats.rv_continuous):
+        if not isinstance(standard, (stats.rv_continuous, stats.rv_discrete)):
             raise ValueError(
-                f"{name} must be a number or a frozen continuous SciPy distribution, such as "
+                f"{name} must be a number or a frozen SciPy distribution, such as "
                 f"scipy.stats.norm(300, 20), not {type(given).__name__}."
             )
         names = (standard.shapes or "").replace(",", " ").split()
@@ -52,6 +55,8 @@ class Known:
             standard.support(*shapes)[0]
         ):
             raise ValueError(f"{name} has parameters that SciPy does not allow: {known}.")
+        if known.discrete:
+            _ = known.atoms  # It refuses a law with too many values.
         return known
 
     @property
@@ -59,20 +64,54 @@ class Known:
         """Whether this is a number."""
         return self.standard is None
 
+    @property
+    def discrete(self) -> bool:
+        """Whether it is a discrete distribution."""
+        return isinstance(self.standard, stats.rv_discrete)
+
+    @cached_property
+    def atoms(self) -> Atoms:
+        """The distances from `loc` that a number or a discrete distribution takes."""
+        if self.constant:
+            return Atoms(np.zeros(1), np.zeros(1))
+        return Atoms.of(self.standard, self.shapes).moved(0.0, self.scale)
+
+    @property
+    def highest(self) -> float:
+        """The upper end of its support."""
+        return float(self.loc if self.constant else self.frozen().support()[1])
+
     def frozen(self) -> Any:
         """The SciPy distribution; for a number, a point mass."""
         if self.constant:
             return stats.randint(0, 1, loc=self.loc)
-        return self.standard(*self.shapes, loc=self.loc, scale=self.scale)
+        scale = {} if self.discrete else {"scale": self.scale}
+        return self.standard(*self.shapes, loc=self.loc, **scale)
 
     def log_tail(self, e: FloatArray, tail: Tail) -> FloatArray:
         """The log probability beyond `loc` + e."""
-        if self.constant:
-            return np.where(tail * e < 0, 0.0, -np.inf)
+        if self.constant or self.discrete:
+            return self.atoms.log_tail(e, tail)
         return self._tails[tail].log_probability(e / self.scale)
+
+    def log_tail_at(self, value: FloatArray, tail: Tail) -> FloatArray:
+        """The log probability that it is above `value`, or else that it is not."""
+        if not (self.constant or self.discrete):
+            return self.log_tail(value - self.loc, tail)
+        # A tie is judged on the values themselves, which subtracting `loc` would round.
+        value = value if tail is Tail.UPPER else np.nextafter(value, np.inf)
+        return self.atoms.moved(self.loc, 1.0).log_tail(value, tail)
 
     @cached_property
     def _tails(self) -> dict[Tail, ScipyTail]:
+        if isinstance(self.standard, Mixed):
+            parts = [Known.of(law, "A part of the mixture") for law in self.standard.parts[1]]
+            return {
+                tail: MixedTail(
+                    self.standard, [partial(p.log_tail_at, tail=tail) for p in parts], tail
+                )
+                for tail in Tail
+            }
         return {tail: ScipyTail(self.standard, self.shapes, tail) for tail in Tail}
 
     def value_at(self, z: float) -> float:
@@ -82,11 +121,12 @@ class Known:
     def score_of_zero(self) -> float:
         """The normal score of the value 0."""
         with np.errstate(all="ignore"):
-            below, above = (self.log_tail(np.array(-self.loc), tail) for tail in Tail)
-        return float(special.ndtri_exp(below) if below < above else -special.ndtri_exp(above))
+            return float(score_of_log_tails(*(self.log_tail_at(np.array(0.0), t) for t in Tail)))
 
     def quantile(self, z: FloatArray) -> FloatArray:
         """The distance from `loc` of the value whose normal score is `z`."""
+        if self.discrete:
+            return self.atoms.quantile(z)
         scores, position = np.unique(z.clip(-_LARGEST_SCORE, _LARGEST_SCORE), return_inverse=True)
         e = np.empty(len(scores))
         for tail, part in ((Tail.LOWER, scores < 0), (Tail.UPPER, scores >= 0)):
@@ -96,5 +136,10 @@ class Known:
     def __str__(self) -> str:
         if self.constant:
             return f"{self.loc:.10g}"
+        if hasattr(self.standard, "xk"):
+            return f"a table of {len(self.standard.xk):,} values, with loc={self.loc:.6g}"
+        if isinstance(self.standard, Composite) and (self.loc, self.scale) == (0, 1):
+            return str(self.standard.name)
         shapes = "".join(f"{shape:.6g}, " for shape in self.shapes)
-        return f"{self.standard.name}({shapes}loc={self.loc:.6g}, scale={self.scale:.6g})"
+        scale = f", scale={self.scale:.6g}" * (not self.discrete)
+        return f"{self.standard.name}({shapes}loc={self.loc:.6g}{scale})"

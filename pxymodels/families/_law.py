@@ -6,15 +6,21 @@ gives its log density and its two log tails, with derivatives in the location an
 
 import sys
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
+from scipy import special
 
-from pxymodels._typing import FloatArray, Tail
+from pxymodels._typing import BoolArray, FloatArray, Tail
+from pxymodels.numerics._probability import score_of_log_tails
 
 #: The parameters beside the location, each on its link's scale.
 Shapes: TypeAlias = tuple[FloatArray, ...]
 Derivatives: TypeAlias = tuple[FloatArray, FloatArray, FloatArray]
+# An interval that holds less than this share of its tail is integrated from the density.
+_NARROW = 1e-3
 
 
 class Terms(tuple[FloatArray, ...]):
@@ -49,6 +55,42 @@ class Terms(tuple[FloatArray, ...]):
         pairs = ((i, j) for i in range(size) for j in range(i, size))
         bends = (slope * second[i][j] + curvature * first[i] * first[j] for i, j in pairs)
         return Terms((value, *(slope * part for part in first), *bends))
+
+    def __sub__(self, other: "Terms") -> "Terms":
+        return Terms(a - b for a, b in zip(self, other, strict=True))
+
+    def plus(self, other: "Terms") -> "Terms":
+        """The terms of the sum."""
+        return Terms(a + b for a, b in zip(self, other, strict=True))
+
+    def complement(self) -> "Terms":
+        """The terms of log(1 - exp(term))."""
+        odds = 1 / np.expm1(-self.value)
+        return self.then(np.log(-np.expm1(self.value)), -odds, -odds * (1 + odds))
+
+
+def where_marked(marked: BoolArray, *arrays: FloatArray) -> list[FloatArray]:
+    """Each array's entries at the marks. A single number stays one."""
+    return [
+        array.reshape(1)
+        if array.size == 1 < marked.size and position
+        else np.broadcast_to(array, marked.shape)[marked]
+        for position, array in enumerate(arrays)
+    ]
+
+
+def by_case(cases: Sequence[tuple[BoolArray, Callable[..., Terms]]], *arrays: FloatArray) -> Terms:
+    """The terms that each case's function gives for the arrays' entries that it marks."""
+    whole: FloatArray = np.empty(0)
+    for marked, function in cases:
+        if marked.all():
+            return function(*arrays)
+        if marked.any():
+            terms = function(*where_marked(marked, *arrays))
+            whole = whole if whole.size else np.full((len(terms), *marked.shape), np.nan)
+            for position, own in enumerate(terms):
+                whole[position][marked] = own
+    return Terms(whole) if whole.size else cases[0][1](*arrays)
 
 
 def symmetric(triangle: tuple[FloatArray, ...], size: int) -> list[list[FloatArray]]:
@@ -88,6 +130,36 @@ class Law(ABC):
     def log_tail(self, e: FloatArray, shapes: Shapes, tail: Tail) -> FloatArray:
         """The log tail probability."""
         return self.tail_terms(e, shapes, tail).value
+
+    def score(self, e: FloatArray, shapes: Shapes) -> FloatArray:
+        """The normal score of a residual."""
+        return score_of_log_tails(*(self.log_tail(e, shapes, tail) for tail in Tail))
+
+    def interval_terms(self, e: FloatArray, width: FloatArray, shapes: Shapes) -> Terms:
+        """The log probability of (e, e + width), with derivatives, however narrow or far out."""
+        upward = e + width / 2 > 0
+        cases = [(upward == (tail > 0), partial(self._within_tail, tail)) for tail in Tail]
+        return by_case(cases, e, width, *shapes)
+
+    def _within_tail(
+        self, tail: Tail, e: FloatArray, width: FloatArray, *shapes: FloatArray
+    ) -> Terms:
+        inner, outer = (self.tail_terms(end, shapes, tail) for end in (e, e + width)[::tail])
+        terms = inner.plus((outer - inner).complement())
+        narrow = inner.value - outer.value < _NARROW
+        if narrow.any():
+            close = self._by_density(*where_marked(narrow, e, width, *shapes))
+            for term, own in zip(terms, close, strict=True):
+                term[narrow] = own
+        return terms
+
+    def _by_density(self, e: FloatArray, width: FloatArray, *shapes: FloatArray) -> Terms:
+        """By Gauss's rule of two points."""
+        nodes = (e + width * (0.5 + sign / 12**0.5) for sign in (-1, 1))
+        first, second = (self.density_terms(node, shapes) for node in nodes)
+        gap = second - first
+        share, total = special.expit(gap.value), np.logaddexp(0, gap.value) + np.log(width / 2)
+        return first.plus(gap.then(total, share, share * (1 - share)))
 
     @abstractmethod
     def quantile(self, z: FloatArray, shapes: Shapes) -> FloatArray:

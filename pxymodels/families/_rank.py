@@ -18,6 +18,14 @@ def log_complement(log_chance: FloatArray) -> FloatArray:
     return np.where(log_chance < -0.7, np.log1p(-np.exp(log_chance)), np.log(-np.expm1(log_chance)))
 
 
+def log_cell_chances(below: FloatArray, above: FloatArray) -> FloatArray:
+    """The log probabilities between rising points, from the logs of both tails at those points."""
+    by_lower = below[1:] + log_complement(np.minimum(below[:-1] - below[1:], 0))
+    by_upper = above[:-1] + log_complement(np.minimum(above[1:] - above[:-1], 0))
+    logs = np.where(below[1:] < above[:-1], by_lower, by_upper)
+    return np.where(np.isnan(logs), -np.inf, logs)
+
+
 class Rank(NamedTuple):
     """The `k`-th smallest of `n` units.
 

@@ -4,6 +4,7 @@ SciPy computes many upper tails as 1 - cdf, and many quantiles through 1 - p, so
 wrong beyond about 1e-16. Its densities are sound, so a small tail is integrated from the density.
 """
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -136,3 +137,15 @@ class ScipyTail:
             return value(
                 decreasing_root(excess, np.zeros(len(score)), 1.0, reach=700, tolerance=1e-12)
             )
+
+
+class MixedTail(ScipyTail):
+    """One tail of a mixture, from those of its parts, so that a small far one is not missed."""
+
+    def __init__(self, law: Any, parts: Sequence[Callable[[FloatArray], FloatArray]], tail: Tail):
+        super().__init__(law, (), tail)
+        self._parts = list(zip(np.log(law.parts[0]), parts, strict=True))
+
+    @np.errstate(all="ignore")
+    def log_probability(self, x: FloatArray) -> FloatArray:
+        return np.logaddexp.reduce([log_weight + part(x) for log_weight, part in self._parts])

@@ -17,7 +17,8 @@ _PERCENTS = np.array([50, 10, 90, 1, 99, 0.1, 99.9, 5, 30, 70, 95])
 class Side(NamedTuple):
     """One side. `values` are sorted, and `cdf` is the empirical one just after each.
 
-    A known side has no values, and a nonparametric one no `law`. `constant` is a known number.
+    A known or summarised side has no values, and a nonparametric one no `law`. `constant` is a
+    known number.
     """
 
     label: str
@@ -28,6 +29,16 @@ class Side(NamedTuple):
     positions: FloatArray
     law: Any
     constant: float | None = None
+    weights: FloatArray | None = None
+    #: The two ends (2, n) of the records, if the `values` are the steps of an estimate from them.
+    records: FloatArray | None = None
+
+    @property
+    def ends(self) -> FloatArray:
+        """The lower and the upper ends (2, n) of its records."""
+        if self.records is not None:
+            return self.records
+        return np.array([self.values, np.where(self.observed, self.values, np.inf)])
 
     def survival(self, at: FloatArray) -> FloatArray:
         """The empirical chance of exceeding each point; a known side's own."""
@@ -48,7 +59,8 @@ def _range(sides: Sequence[Side]) -> tuple[FloatArray, bool]:
     """A grid that is fine over each side, and whether it needs a log axis."""
     parts = []
     for side in sides:
-        parts.append(side.values[[0, -1]] if side.values.size else np.empty(0))
+        finite = side.ends[np.isfinite(side.ends)]
+        parts.append(np.array([finite.min(), finite.max()]) if finite.size else finite)
         if side.constant is not None:
             parts.append(np.array([side.constant]))
         elif side.law is not None:
@@ -59,14 +71,30 @@ def _range(sides: Sequence[Side]) -> tuple[FloatArray, bool]:
     return np.union1d(points, spaced(points.min(), points.max(), 400)), logged
 
 
-def _rug(ax: Any, side: Side, colour: str, height: float) -> None:
-    for observed, marker in ((True, "|"), (False, ">")):
-        values = side.values[side.observed == observed]
+def _rug(ax: Any, side: Side, colour: str, height: float, exact: bool = True) -> None:
+    """A mark for each record: a tick, a triangle that points to an open end, or a bar."""
+    lower, upper = side.ends[:, np.lexsort(side.ends[::-1])]
+    style = {"color": colour, "transform": ax.get_xaxis_transform()}
+    kinds = (
+        (lower[lower == upper] if exact else lower[:0], "|", None),
+        (lower[np.isinf(upper)], ">", f"censored, {text(side.label)}"),
+        (upper[np.isinf(lower)], "<", f"left-censored, {text(side.label)}"),
+    )
+    for values, marker, label in kinds:
         values = values[_thinned(len(values))]
         if values.size:
-            label = None if observed else f"censored, {text(side.label)}"
-            style = {"color": colour, "mfc": "none", "transform": ax.get_xaxis_transform()}
-            ax.plot(values, np.full(len(values), height), marker, label=label, **style)
+            ax.plot(values, np.full(len(values), height), marker, label=label, mfc="none", **style)
+    closed = np.isfinite(upper - lower) & (lower < upper)
+    if closed.any():
+        bars = np.unique([lower[closed], upper[closed]], axis=1).T
+        bars = bars[_thinned(len(bars))]
+        x = np.column_stack([bars, np.full(len(bars), np.nan)]).ravel()
+        label = f"intervals, {text(side.label)}"
+        ax.plot(x, np.full(len(x), height), "-|", lw=0.8, alpha=0.6, label=label, **style)
+
+
+def _is_discrete(side: Side) -> bool:
+    return side.law is not None and not hasattr(side.law.dist, "pdf")
 
 
 def plot_densities(sides: Sequence[Side], response: str, title: str, ax: Any) -> Any:
@@ -85,12 +113,19 @@ def plot_densities(sides: Sequence[Side], response: str, title: str, ax: Any) ->
             continue
         if fitted and side.law is None:
             continue
+        if _is_discrete(side):
+            values = np.unique(side.law.ppf(np.linspace(0.001, 0.999, 999)))
+            chances = np.diff(side.law.cdf(values), prepend=side.law.cdf(values[0] - 1e-9))
+            style = {"color": colour, "transform": ax.get_xaxis_transform()}
+            ax.vlines(
+                values, 0.09, 0.09 + 0.7 * chances / chances.max(), label=text(side.label), **style
+            )
+            continue
         if fitted:
             height = side.law.pdf(grid) * (grid if logged else 1)
         else:
-            shares = np.histogram(
-                np.log(side.values) if logged else side.values, edges, density=True
-            )
+            values = np.log(side.values) if logged else side.values
+            shares = np.histogram(values, edges, weights=side.weights, density=True)
             height = np.pad(np.repeat(shares[0], 2), 1)
         heights.append(height)
         ax.plot(grid, height, color=colour, label=text(side.label))
@@ -100,7 +135,7 @@ def plot_densities(sides: Sequence[Side], response: str, title: str, ax: Any) ->
         grid <= stress if stress is not None else grid >= strength if strength is not None else None
     )
     overlap = np.minimum.reduce(heights)
-    if not fitted or all(side.law is not None for side in sides):
+    if len(heights) == 2 or failing is not None:
         ax.fill_between(
             grid, overlap, where=failing, color="0.4", alpha=0.35, lw=0, label="interference"
         )
@@ -155,20 +190,11 @@ def plot_probabilities(
             mfc="none",
             label=text(side.label),
         )
-        chances = np.linspace(
-            min(side.positions[at[0]] / 2, 0.02), max((1 + side.positions[at[-1]]) / 2, 0.9), 200
-        )
+        shown = np.append(side.positions[at], [0.04, 0.8])
+        chances = np.linspace(shown.min() / 2, (1 + shown.max()) / 2, 200)
         if side.law is not None:
             ax.plot(side.law.ppf(chances), paper(chances), color=colour, lw=1)
-        if not side.observed.all():
-            _rug(
-                ax,
-                side._replace(
-                    values=side.values[~side.observed], observed=side.observed[~side.observed]
-                ),
-                colour,
-                0.03,
-            )
+        _rug(ax, side, colour, 0.03, exact=False)
         _percent_ticks(ax, paper, chances[0], chances[-1])
         ax.set(
             xscale="log" if log_axis else "linear", xlabel=text(response), ylabel="percent below"
@@ -220,7 +246,8 @@ def plot_roc(sides: Sequence[Side], title: str, ax: Any) -> Any:
         np.column_stack([np.nextafter(levels, -np.inf), levels]), [] if ends else np.inf
     )
     steps = np.append(-np.inf, steps)
-    ax.plot(stress.survival(steps), strength.survival(steps), color="k", label="empirical")
+    if stress.values.size or strength.values.size:
+        ax.plot(stress.survival(steps), strength.survival(steps), color="k", label="empirical")
     if stress.law is not None:
         grid = np.union1d(_range(sides)[0], [-np.inf, np.inf, *np.nextafter(constants, -np.inf)])
         ax.plot(stress.law.sf(grid), strength.law.sf(grid), color=COLOURS[1], label="fitted")

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from pxymodels._typing import ALL, FloatArray, Role, Rows
-from pxymodels.data._sample import Observations
+from pxymodels.data._observations import Observations
 from pxymodels.families._joint import NormalPair
 from pxymodels.families._known import Known
 from pxymodels.likelihoods._likelihood import Data, Likelihood
@@ -39,7 +39,7 @@ class BivariateNormal(Likelihood):
         return NormalPair(self.origin, theta)
 
     def for_reliability(self) -> LocationScale:
-        return against_zero(Observations(self.data[1].values - self.data[0].values))
+        return against_zero(replace(self.data[1], values=self.data[1].values - self.data[0].values))
 
     def margin(self, role: Role) -> LocationScale:
         """The likelihood of one side's values alone."""
@@ -55,12 +55,14 @@ class BivariateNormal(Likelihood):
         (mean_x, sd_x), (mean_y, sd_y) = (mean_and_sd(data) for data in self.data)
         theta = np.stack([mean_x, mean_y, np.log(sd_x), np.log(sd_y), 0 * sd_x], axis=1)
         u, v = self._standardised(theta, ALL)
-        theta[:, 4] = np.log((u + v).std(axis=1) / (u - v).std(axis=1))
+        along, across = (self.data[0].total(np.square(w)) for w in (u + v, u - v))
+        theta[:, 4] = np.log(along / across) / 2
         # Beyond this the correlation is 1 to within 1e-11.
         return np.where(np.abs(theta[:, 4:]) < 13, theta, np.nan)[None]
 
     def _terms(self, theta: FloatArray, rows: Rows, second: bool) -> Jet:
-        """For each pair, the log density and its derivatives."""
+        """For each row, the log density and the score; and the Hessian of their total."""
+        data = self.data[0].take(rows)
         u, v = self._standardised(theta, rows)
         z, one = theta[:, 4, None], np.ones_like(u)
         c, s = np.cosh(z) * one, np.sinh(z) * one
@@ -68,6 +70,8 @@ class BivariateNormal(Likelihood):
         p, q = np.exp(-theta[:, 2, None]), np.exp(-theta[:, 3, None])
         value = np.log(c * p * q / (2 * np.pi)) - (a * a + v * v) / 2
         gradient = np.stack([c * a * p, c * b * q, c * a * u - 1, c * b * v - 1, s / c + a * b], -1)
+        value = data.weight * data.weighted(value)
+        gradient *= data.weight * data.weighted(one)[..., None]
         if not second:
             return Jet(value, gradient, np.empty(0))
         cc, cs, uz, vz = c * c, c * s, s * a - c * b, s * b - c * a
@@ -79,7 +83,7 @@ class BivariateNormal(Likelihood):
             [cs * v * p, vy * q, cs * u * v, vy * v, vz * v],
             [uz * p, vz * q, uz * u, vz * v, 1 / cc - a * a - b * b],
         ]
-        return Jet(value, gradient, matrices([[h.sum(axis=1) for h in row] for row in hessian]))
+        return Jet(value, gradient, matrices([[data.total(h) for h in row] for row in hessian]))
 
     def derivatives(self, theta: FloatArray, rows: Rows = ALL) -> Jet:
         value, gradient, hessian = self._terms(theta, rows, second=True)
@@ -106,9 +110,30 @@ class BivariateNormal(Likelihood):
         return [-special.log_ndtr(-z) for z in self._standardised(theta, ALL)]
 
     def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
-        shape = reps, round(self.data[0].count)
+        shape = reps, round(self.data[0].expanded().count)
         u, noise = streams[0].standard_normal(shape), streams[1].standard_normal(shape)
-        v = np.tanh(theta[4]) * u + noise / np.cosh(theta[4])
-        return tuple(
-            Observations(theta[s] + np.exp(theta[2 + s]) * w) for s, w in enumerate((u, v))
-        )
+        return _pairs(theta, u, noise, 1.0)
+
+    @property
+    def draws_summaries(self) -> bool:
+        return self.data[0].frequency is not None
+
+    def simulate_summaries(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
+        """Four points, whose sums of squares and products are from Bartlett's decomposition."""
+        if not self.draws_summaries:
+            return self.simulate(theta, streams, reps)
+        n = self.data[0].count
+        first, second, cross = streams[0].standard_normal((reps, 3, 1)).swapaxes(0, 1)
+        own, other = np.sqrt(streams[1].chisquare([[n - 1], [n - 2]], (reps, 2, 1))).swapaxes(0, 1)
+        one, two = np.sqrt(2) * np.array([[1, -1, 0, 0], [0, 0, 1, -1]])
+        u, noise = first + own * one, second + cross * one + other * two
+        return _pairs(theta, u / np.sqrt(n), noise / np.sqrt(n), n / 4)
+
+
+def _pairs(theta: FloatArray, u: FloatArray, noise: FloatArray, weight: float) -> Data:
+    """From two independent standard variables."""
+    v = np.tanh(theta[4]) * u + noise / np.cosh(theta[4])
+    return tuple(
+        Observations(theta[s] + np.exp(theta[2 + s]) * w, weight=weight)
+        for s, w in enumerate((u, v))
+    )

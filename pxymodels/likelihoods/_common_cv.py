@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from pxymodels._typing import ALL, FloatArray, IntArray, Rows
-from pxymodels.data._sample import Observations
+from pxymodels.data._observations import Observations
 from pxymodels.families import FAMILIES
 from pxymodels.families._family import Member
 from pxymodels.families._joint import Independent
@@ -157,8 +157,8 @@ class CommonCv(RegularLikelihood):
             z, w, sigma = (x[0] for x in self._standardised(theta[None, :], s, data.values))
             score = np.zeros((len(z), 3))
             score[:, s], score[:, 2] = z * w - 1, z * z - 1
-            values.append(log_normal_density(z) - np.log(sigma))
-            scores.append(score[:, : self._k])
+            values.append(data.weighted((log_normal_density(z) - np.log(sigma))[None])[0])
+            scores.append(data.weighted(score[:, : self._k].T).T)
         return np.concatenate(values), np.concatenate(scores)
 
     def joint(self, theta: FloatArray) -> Independent:
@@ -211,7 +211,7 @@ class CommonCv(RegularLikelihood):
         sides = []
         for s, data in enumerate(self.data):
             mean, log_sd = self._moments(theta, s)
-            shape = reps, round(data.count)
+            shape = reps, round(data.expanded().count)
             sides.append(Observations(streams[s].normal(mean, np.exp(log_sd), shape)))
         return tuple(sides)
 

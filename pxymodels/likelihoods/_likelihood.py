@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 
 from pxymodels._typing import ALL, FloatArray, IntArray, Rows
-from pxymodels.data._sample import Observations
+from pxymodels.data._observations import Observations
 from pxymodels.numerics._jet import Jet, dot, inverse, times
 from pxymodels.numerics._newton import Maximum, maximize
 from pxymodels.numerics._streams import STREAMS, Streams
@@ -30,7 +30,7 @@ class AlternativeStart(NamedTuple):
 
 
 class Stratum(NamedTuple):
-    """`size` interchangeable units. Each has the next value of every one of `data[sides]`."""
+    """`size` rows of interchangeable units. Each is the next row of all the `data[sides]`."""
 
     size: int
     sides: tuple[int, ...]
@@ -74,7 +74,10 @@ class Likelihood(ABC):
 
     @abstractmethod
     def contributions(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """For one sample, each unit's log-likelihood (N,) and score (N, k), side after side."""
+        """For one sample, each row's log-likelihood (N,) and score (N, k), side after side.
+
+        They include its count and its weight.
+        """
 
     @abstractmethod
     def information(self, theta: FloatArray, rows: Rows = ALL) -> FloatArray:
@@ -156,21 +159,33 @@ class Likelihood(ABC):
     def reordered(self: Self, orders: Sequence[IntArray]) -> Self:
         """A single sample with each side's units in another order."""
         pairs = zip(self.data, orders, strict=True)
-        return self.with_data(tuple(data.reordered(order) for data, order in pairs))
+        return self.with_data(tuple(data.columns(order) for data, order in pairs))
 
     def in_standard_order(self: Self) -> Self:
         """A single sample with its units sorted, so that the order of the rows cannot matter."""
         keys = []
         for data in self.data:
-            design = () if data.design is None else tuple(data.design.T)
-            status = () if data.observed is None else (data.observed[0],)
+            designs = (x.T for x in (data.design, data.spread_design) if x is not None)
+            design = tuple(column for columns in designs for column in columns)
+            others = data.survey, data.frequency, data.entry, data.width, data.observed
             # Working values carry rounding that depends on the order, and must not break ties.
             grain = np.ptp(data.values) * 1e-9 if design else 0.0
             values = np.round(data.values[0] / grain) if grain else data.values[0]
-            keys.append((*design, *status, values))
+            *minor, status = (() if part is None else (part[0],) for part in others)
+            keys.append((sum(minor, ()), (*design, *status, values)))
         if self.paired:
-            keys = [keys[0] + keys[1]] * 2
-        return self.reordered([np.lexsort(key) for key in keys])
+            keys = [(keys[0][0], keys[0][1] + keys[1][1])] * 2
+        orders = [np.lexsort(minor + major) for minor, major in keys]
+        return self.reordered(
+            [
+                order if data.frequency is None else order[data.frequency[0, order] > 0]
+                for order, data in zip(orders, self.data, strict=True)
+            ]
+        )
+
+    def thinned(self: Self) -> Self:
+        """A single sample whose counts are scaled down until `simulate` draws each value."""
+        return self.with_data(tuple(data.thinned() for data in self.data))
 
     @property
     def strata(self) -> tuple[Stratum, ...]:
@@ -180,9 +195,21 @@ class Likelihood(ABC):
             return (Stratum(sizes[0], (0, 1)),)
         return tuple(Stratum(size, (s,)) for s, size in enumerate(sizes))
 
-    def select(self, columns: Sequence[IntArray]) -> "Likelihood":
-        """Samples made of the first sample's units, at each side's `columns`."""
-        return self.with_data(tuple(d.select(c) for d, c in zip(self.data, columns, strict=True)))
+    def counts_by_stratum(self) -> list[FloatArray | None]:
+        """The counts of each stratum's rows in the first sample; None if each is one unit."""
+        passed, found = np.zeros(len(self.data), int), []
+        for size, sides in self.strata:
+            counts, start = self.data[sides[0]].frequency, passed[sides[0]]
+            found.append(None if counts is None else counts[0, start : start + size])
+            passed[list(sides)] += size
+        return found
+
+    def select(
+        self, columns: Sequence[IntArray], counts: Sequence[FloatArray | None]
+    ) -> "Likelihood":
+        """Samples made of the first sample's rows at each side's `columns`, with any new counts."""
+        parts = zip(self.data, columns, counts, strict=True)
+        return self.with_data(tuple(data.select(at, own) for data, at, own in parts))
 
     def without_each_unit(self, theta: FloatArray) -> FloatArray | None:
         """A single sample's estimates without each unit, side after side, from a formula."""
@@ -191,7 +218,8 @@ class Likelihood(ABC):
     @property
     def resampling(self) -> tuple[str, ...]:
         """The kinds of resampling that the model allows, with its default first."""
-        return "parametric", "cases"
+        surveyed = any(data.survey is not None for data in self.data)
+        return ("cases",) if surveyed else ("parametric", "cases")
 
     @abstractmethod
     def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:

@@ -1,19 +1,20 @@
-"""The likelihood of every regular family, with censoring, covariates and a known side."""
+"""The likelihood of every regular family, with any records, covariates and a known side."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from pxymodels._typing import ALL, FloatArray, IntArray, Role, Rows, Tail
-from pxymodels.data._sample import Observations
+from pxymodels.data._observations import Observations
 from pxymodels.families import FAMILIES
 from pxymodels.families._joint import Independent
 from pxymodels.families._known import Known
 from pxymodels.families._law import Shapes, Terms, symmetric
 from pxymodels.families._normal import NORMAL
 from pxymodels.likelihoods._censoring import censor_alike
+from pxymodels.likelihoods._draws import Sampler
 from pxymodels.likelihoods._likelihood import AlternativeStart, Canonical, Data, RegularLikelihood
 from pxymodels.likelihoods._one_sample import (
     TwoSamples,
@@ -23,18 +24,26 @@ from pxymodels.likelihoods._one_sample import (
     summarise_two,
 )
 from pxymodels.likelihoods._parameter_layout import ParameterLayout, fitted
+from pxymodels.likelihoods._records import has_common_point, record_terms
+from pxymodels.likelihoods._scheme import Scheme
 from pxymodels.likelihoods._starts import starts
+from pxymodels.likelihoods._tangent import Tangent
 from pxymodels.numerics._jet import Jet, dot, only_finite
 from pxymodels.numerics._streams import Streams
 from pxymodels.targets._target import Target
+
+# Censored units are counted as informative up to this many times the others.
+_MOST_IDLE = 50
+# A long sample starts from the fit of about this many of its rows.
+_PILOT = 4000
 
 
 @dataclass(frozen=True, eq=False)
 class LocationScale(RegularLikelihood):
     """The working data are the transformed responses less a rough fit, design @ `base`.
 
-    `point` (sides, p) holds the design rows at which targets are wanted; without covariates it is
-    the identity. `column_mean_squares` (sides, p) are those of each side's design. A side is
+    `point` (sides, p + q) holds the design rows at which targets are wanted; without covariates it
+    is the identity. `column_mean_squares` (sides, p) are those of each side's design. A side is
     named here by its position `s` among the sampled ones.
     """
 
@@ -42,6 +51,8 @@ class LocationScale(RegularLikelihood):
     base: FloatArray
     point: FloatArray
     column_mean_squares: FloatArray
+    #: Each side's sampler for the parameters that were last simulated, as it is slow to build.
+    _samplers: dict[int, tuple[bytes, Sampler]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of_one_side(
@@ -62,7 +73,9 @@ class LocationScale(RegularLikelihood):
 
     @cached_property
     def _origins_and_jacobian(self) -> tuple[FloatArray, FloatArray]:
-        origins = self.point @ self.base if self.point.ndim == 2 else np.zeros(2)
+        origins = (
+            self.point[:, : self.layout.p] @ self.base if self.point.ndim == 2 else np.zeros(2)
+        )
         return origins, self.layout.jacobian(self.point)
 
     def joint(self, theta: FloatArray) -> Independent:
@@ -71,18 +84,33 @@ class LocationScale(RegularLikelihood):
     def pull_back(self, jet: Jet, theta: FloatArray) -> Jet:
         return jet.through(self._origins_and_jacobian[1])
 
-    def _offset(self, s: int) -> FloatArray:
-        design = self.data[s].design
-        return (self.point[s] if design is None else design) @ self.base
+    def _offset(self, s: int, data: Observations) -> FloatArray:
+        return self.base[s] if data.design is None else data.design @ self.base
 
     def encode(self, data: Data) -> Data:
-        return tuple(
-            replace(own, values=family.transform.forward(own.values) - self._offset(s))
-            for s, (own, family) in enumerate(zip(data, self.layout.families, strict=True))
+        return tuple(self._encoded(s, own) for s, own in enumerate(data))
+
+    def _encoded(self, s: int, data: Observations) -> Observations:
+        transform, offset = self.layout.families[s].transform, self._offset(s, data)
+        width = None if data.width is None else transform.width(data.values, data.width)
+        entry = None if data.entry is None else transform.forward(data.entry) - offset
+        return replace(
+            data, values=transform.forward(data.values) - offset, width=width, entry=entry
         )
 
+    def decoded(self, s: int, data: Observations) -> Observations:
+        """Working data on the response's scale."""
+        transform, offset = self.layout.families[s].transform, self._offset(s, data)
+        values, width, entry = transform.inverse(data.values + offset), data.width, data.entry
+        if width is not None:
+            upper = transform.inverse(data.values + width + offset)
+            width = np.where(np.isinf(width), width, upper - values)
+        if entry is not None:
+            entry = np.where(np.isinf(entry), entry, transform.inverse(entry + offset))
+        return replace(data, values=values, width=width, entry=entry)
+
     def _summarisable(self, s: int) -> bool:
-        plain = self.data[s].observed is None and self.data[s].design is None
+        plain = self.data[s].complete and self.data[s].design is None
         return plain and self.layout.families[s].law is NORMAL
 
     @cached_property
@@ -106,45 +134,46 @@ class LocationScale(RegularLikelihood):
     @property
     def separate(self) -> bool:
         """Whether the sides share no parameter, so that each could be fitted alone."""
-        return not self.layout.common and sum(self.ranks) == self.layout.p
+        return not (self.layout.common or self.layout.q) and sum(self.ranks) == self.layout.p
 
-    def residuals(self, theta: FloatArray, s: int, data: Observations) -> FloatArray:
-        """The residuals of one side's `data`."""
+    def law_of(self, theta: FloatArray, s: int, data: Observations) -> tuple[FloatArray, Shapes]:
+        """The location and the shapes of one side's `data`, as (B, n) or (B, 1)."""
+        layout = self.layout
+        shapes = tuple(shape[:, None] for shape in layout.shapes(theta, s))
+        if data.spread_design is not None:
+            shapes = shapes[0] + fitted(data.spread_design, theta[:, -layout.q :]), *shapes[1:]
         if data.design is None:
-            return data.values - theta[:, s, None]
-        return data.values - fitted(data.design, theta[:, : self.layout.p])
-
-    def _shapes(self, theta: FloatArray, s: int) -> Shapes:
-        return tuple(shape[:, None] for shape in self.layout.shapes(theta, s))
+            return theta[:, s, None], shapes
+        return fitted(data.design, theta[:, : layout.p]), shapes
 
     def cumulative_hazards(self, theta: FloatArray) -> list[FloatArray]:
-        return [
-            -family.law.log_tail(self.residuals(theta, s, data), self._shapes(theta, s), Tail.UPPER)
-            for s, (data, family) in enumerate(zip(self.data, self.layout.families, strict=True))
-        ]
+        return [self.hazard(theta, s, data.values) for s, data in enumerate(self.data)]
+
+    def hazard(self, theta: FloatArray, s: int, values: FloatArray) -> FloatArray:
+        """The cumulative hazard of each of one side's rows, from its entry up to `values`."""
+        data, law = self.data[s], self.layout.families[s].law
+        location, shapes = self.law_of(theta, s, data)
+        hazard = -law.log_tail(values - location, shapes, Tail.UPPER)
+        if data.entry is None:
+            return hazard
+        return hazard + law.log_tail(data.entry - location, shapes, Tail.UPPER)
 
     def _terms(self, theta: FloatArray, s: int, data: Observations) -> Terms:
-        """Each observation's log-likelihood. Every kind of record has its term here."""
-        law, e, shapes = (
-            self.layout.families[s].law,
-            self.residuals(theta, s, data),
-            self._shapes(theta, s),
-        )
-        terms = law.density_terms(e, shapes)
-        if data.observed is not None:
-            cut = ~data.observed
-            own = tuple(np.broadcast_to(shape, e.shape)[cut] for shape in shapes)
-            for term, tail in zip(terms, law.tail_terms(e[cut], own, Tail.UPPER), strict=True):
-                term[cut] = tail
-        return terms
+        """Each unit's log-likelihood."""
+        return record_terms(self.layout.families[s].law, *self.law_of(theta, s, data), data)
 
     def _places(
         self, s: int, data: Observations
     ) -> list[tuple[int, int | slice, FloatArray | None]]:
         """For each free parameter of a side's law: its number, place in theta and design."""
-        location = s if data.design is None else slice(self.layout.p)
-        shapes = enumerate(self.layout.positions[s], 1)
-        return [(0, location, data.design), *((j, at, None) for j, at in shapes if at is not None)]
+        layout = self.layout
+        places: list[tuple[int, int | slice, FloatArray | None]] = [
+            (0, s if data.design is None else slice(layout.p), data.design),
+            *((j, at, None) for j, at in enumerate(layout.positions[s], 1) if at is not None),
+        ]
+        if data.spread_design is not None:
+            places.append((1, slice(layout.k - layout.q, None), data.spread_design))
+        return places
 
     def _accumulate(
         self,
@@ -158,40 +187,34 @@ class LocationScale(RegularLikelihood):
         (vector, matrix), places = totals, self._places(s, data)
         for i, row, left in places:
             if first is not None:
-                vector[:, row] += data.weight * _total(first[i], left, None)
+                vector[:, row] += data.weight * _total(data.weighted(first[i]), left, None)
             for j, column, right in places:
-                matrix[:, row, column] += data.weight * _total(second[i][j], left, right)
+                term = data.weighted(second[i][j])
+                matrix[:, row, column] += data.weight * _total(term, left, right)
 
     def derivatives(self, theta: FloatArray, rows: Rows = ALL) -> Jet:
         value, totals = np.zeros(len(theta)), _zeros(theta)
         for s, whole in enumerate(self._reduced):
             for data in whole.take(rows).pieces():
                 terms = self._terms(theta, s, data)
-                value += data.weight * terms.value.sum(axis=1)
+                value += data.total(terms.value)
                 self._accumulate(totals, s, data, terms.first, terms.second)
         return Jet(value, *totals)
 
     def canonical(self, estimates: FloatArray) -> Canonical:
-        # A censored value moves with the parameters as an observed one does. That is exact for
-        # a fixed number of failures, and an approximation for other kinds of censoring.
-        drifts = [
-            family.law.drifts(self.residuals(estimates, s, data), self._shapes(estimates, s))
-            for s, (data, family) in enumerate(
-                zip(self._reduced, self.layout.families, strict=True)
-            )
+        laws = [family.law for family in self.layout.families]
+        tangents = [
+            Tangent.at(laws[s], *self.law_of(estimates, s, data), data)
+            for s, data in enumerate(self._reduced)
         ]
 
         def parameter(theta: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
             totals = _zeros(theta)
             for s, whole in enumerate(self._reduced):
                 data = whole.take(rows)
-                terms, moves = (
-                    self._terms(theta, s, data),
-                    [np.ones(1), *(d[rows] for d in drifts[s])],
-                )
-                first = [terms.first[0] * move for move in moves]
-                second = [[bend * move for bend in terms.second[0]] for move in moves]
-                self._accumulate(totals, s, data, first, second)
+                location, shapes = self.law_of(theta, s, data)
+                terms = tangents[s].terms(laws[s], data.values - location, shapes, data, rows)
+                self._accumulate(totals, s, data, *terms)
             return totals
 
         return parameter
@@ -199,8 +222,8 @@ class LocationScale(RegularLikelihood):
     def information(self, theta: FloatArray, rows: Rows = ALL) -> FloatArray:
         totals = _zeros(theta)
         for s, whole in enumerate(self._reduced):
-            data, shapes = whole.take(rows), self._shapes(theta, s)
-            ones = np.ones(data.values.shape[1])
+            data = whole.take(rows)
+            shapes, ones = self.law_of(theta, s, data)[1], np.ones(data.values.shape[1])
             each = tuple(entry * ones for entry in self.layout.families[s].law.information(shapes))
             self._accumulate(totals, s, data, None, symmetric(each, 1 + len(shapes)))
         return totals[1]
@@ -208,7 +231,7 @@ class LocationScale(RegularLikelihood):
     def contributions(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
         values, scores = [], []
         for s, data in enumerate(self.data):
-            terms = self._terms(theta[None, :], s, data)
+            terms = Terms(map(data.weighted, self._terms(theta[None, :], s, data)))
             score = np.zeros((data.values.shape[1], len(theta)))
             for j, at, design in self._places(s, data):
                 score[:, at] = terms.first[j][0] if design is None else terms.first[j].T * design
@@ -233,8 +256,21 @@ class LocationScale(RegularLikelihood):
         return [AlternativeStart(maxima[0], free - axes[at]) for at in spreads] + others
 
     @cached_property
+    def _informative(self) -> list[float]:
+        """Each side's count, unless nearly all its units share one record that says little."""
+        sizes = []
+        for data in self.data:
+            first, idle = data.take(slice(1)), 0.0
+            if first.observed is not None:
+                kinds = [first.extent == end for end in (-np.inf, np.inf)]
+                heaviest = data.weight * first.weighted(~first.observed).max()
+                idle = max(heaviest, *(first.total(kind)[0] for kind in kinds))
+            sizes.append(min(data.count, _MOST_IDLE * max(data.count - idle, 1)))
+        return sizes
+
+    @cached_property
     def counts(self) -> FloatArray:
-        sizes = [data.count for data in self.data]
+        sizes = self._informative
         counts = np.full(self.layout.k, float(min(sizes)))
         for s, own in enumerate(self.layout.positions):
             if self.data[s].design is None:
@@ -248,8 +284,10 @@ class LocationScale(RegularLikelihood):
         precision = np.empty_like(theta)
         precision[:] = 2 * self.counts
         precision[:, : self.layout.p] = sum(
-            data.count * np.exp(-2 * self._shapes(theta, s)[0]) * self.column_mean_squares[s]
-            for s, data in enumerate(self.data)
+            size * np.exp(-2 * self.layout.shapes(theta, s)[0][:, None]) * squares
+            for s, (size, squares) in enumerate(
+                zip(self._informative, self.column_mean_squares, strict=True)
+            )
         )
         return precision**-0.5
 
@@ -257,7 +295,7 @@ class LocationScale(RegularLikelihood):
         direct = self._direct_estimate()
         if direct is not None:
             return direct[None]
-        theta = np.array(starts(self.layout, self._reduced))
+        theta = self._starts()
         count, size, k = theta.shape
         ends, values = self.maxima_from(theta.reshape(-1, k), np.tile(np.arange(size), count))
         order = np.argsort(-values.reshape(count, size), axis=0, kind="stable")
@@ -265,6 +303,25 @@ class LocationScale(RegularLikelihood):
         theta = np.take_along_axis(ends.reshape(theta.shape), order[..., None], axis=0)
         new = np.isfinite(values) & (np.diff(values, axis=0, prepend=np.inf) < -1e-6)
         return np.where(new[..., None], theta, np.nan)
+
+    def _starts(self) -> FloatArray:
+        """Starts (m, B, k), with NaN for a sample in which a spread shrinks without limit."""
+        layout, sides = self.layout, self._reduced
+        step = min(data.values.shape[1] for data in sides) // _PILOT
+        if len(self) == 1 and step > 4 and all(data.design is None for data in sides):
+            # The fit of some of the rows is near enough to save most of the steps.
+            pilot = self.with_data(tuple(d.columns(slice(None, None, step)) for d in sides))
+            if np.isfinite(theta := pilot.maxima()[:1]).all():
+                return theta
+        theta = np.array(starts(layout, sides))
+        flat = [
+            has_common_point(data)
+            for data, at in zip(sides, layout.spreads, strict=True)
+            if at is not None and data.width is not None and data.design is None
+        ]
+        if flat:
+            theta[:, np.all(flat, axis=0) if layout.common else np.any(flat, axis=0)] = np.nan
+        return theta
 
     def _direct_estimate(self) -> FloatArray | None:
         """The estimates, where each side has a closed form or a search in one dimension."""
@@ -282,30 +339,50 @@ class LocationScale(RegularLikelihood):
         return only_finite(theta)
 
     def limiting_value(self, target: Target, theta: FloatArray) -> FloatArray:
-        # A side without a failure is as large as can be.
+        # A side without a failure is as large as can be, and one without a survivor as small.
         pull = np.zeros(len(self))
         for role, data in zip(self.layout.roles, self.data, strict=True):
             if data.observed is not None:
-                pull += target.directions.get(role, 0) * ~data.observed.any(axis=1)
+                above, below = ((data.extent == end).all(axis=1) for end in (np.inf, -np.inf))
+                pull += target.directions.get(role, 0) * (1.0 * above - below)
         value = self.value(target, theta)
         return np.where(pull == 0, value, np.copysign(np.inf, pull)) if pull.any() else value
 
     def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
-        sides = []
-        for s, (data, family) in enumerate(zip(self.data, self.layout.families, strict=True)):
-            first, size = data.take(np.array([0])), (reps, round(data.count))
-            values = family.law.sample(streams[s], self.layout.shapes(theta[None, :], s), size)
-            values += theta[s] if data.design is None else data.design @ theta[: self.layout.p]
-            observed = None
-            if first.observed is not None:
-                offset = self._offset(s) if data.design is not None else 0.0
-                times = first.values[0] + offset
-                values, observed = censor_alike(
-                    times, first.observed[0], values + offset, streams[2 + s]
-                )
-                values -= offset
-            sides.append(Observations(values, observed, first.design))
-        return tuple(sides)
+        return tuple(
+            self._plain_draws(theta, s, streams[s::2], reps)
+            if data.only_right_censored and (data.frequency is None or data.count <= data.breadth)
+            else self._draws(theta, s, streams[s::2], reps)
+            for s, data in enumerate(self.data)
+        )
+
+    def _plain_draws(self, theta: FloatArray, s: int, streams: Streams, reps: int) -> Observations:
+        first = self.data[s].expanded()
+        location, shapes = self.law_of(theta[None, :], s, first)
+        values = self.layout.families[s].law.sample(streams[0], shapes, (reps, round(first.count)))
+        values += location
+        observed = None
+        if first.observed is not None:
+            offset = self._offset(s, first) if first.design is not None else 0.0
+            times = first.values[0] + offset
+            values, observed = censor_alike(times, first.observed[0], values + offset, streams[1])
+            values -= offset
+        return Observations(values, observed, first.design, spread_design=first.spread_design)
+
+    @np.errstate(all="ignore")
+    def _draws(self, theta: FloatArray, s: int, streams: Streams, reps: int) -> Observations:
+        key, sampler = self._samplers.get(s, (b"", None))
+        if sampler is None or key != theta.tobytes():
+            first = self.decoded(s, self.data[s].take(slice(1)))
+            scheme = Scheme.of(first)
+            groups = first.columns(scheme.rows)
+            location, shapes = self.law_of(theta[None, :], s, groups)
+            location, *own = np.broadcast_arrays(
+                location[0] + self._offset(s, groups), *(x[0] for x in shapes), scheme.size
+            )[:-1]
+            sampler = Sampler(first, scheme, self.layout.families[s], location, tuple(own))
+            self._samplers[s] = theta.tobytes(), sampler
+        return self._encoded(s, sampler.draw(streams[0], streams[1], reps))
 
     @property
     def draws_summaries(self) -> bool:
@@ -315,13 +392,15 @@ class LocationScale(RegularLikelihood):
         if not self.draws_summaries:
             return self.simulate(theta, streams, reps)
         return tuple(
-            simulate_normal_summary(theta[s], theta[at], data.count, streams[s::2], reps)
-            for s, (data, at) in enumerate(zip(self.data, self.layout.spreads, strict=True))
-            if at is not None
+            simulate_normal_summary(
+                theta[s], self.layout.shapes(theta[None], s)[0][0], data.count, streams[s::2], reps
+            )
+            for s, data in enumerate(self.data)
         )
 
     def without_each_unit(self, theta: FloatArray) -> FloatArray | None:
-        if not self.draws_summaries or self.layout.common:
+        plain = None not in self.layout.spreads and self.data[0].weights is None
+        if not (self.draws_summaries and plain) or self.layout.common:
             return None
         each, start = np.repeat(theta, sum(data.values.size for data in self.data), axis=0), 0
         for s, data in enumerate(self.data):

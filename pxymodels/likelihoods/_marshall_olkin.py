@@ -1,6 +1,6 @@
 """Marshall and Olkin's bivariate exponential likelihood (Lee, Cho and Kang)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from pxymodels._typing import ALL, FloatArray, IntArray, Role, Rows
-from pxymodels.data._sample import Observations
+from pxymodels.data._observations import Observations, stand_ins
 from pxymodels.families._joint import ShockPair
 from pxymodels.likelihoods._likelihood import Data, Likelihood
 from pxymodels.likelihoods._location_scale import LocationScale
@@ -49,7 +49,9 @@ class MarshallOlkinPairs(Likelihood):
     paired: ClassVar[bool] = True
 
     def encode(self, data: Data) -> Data:
-        return tuple(Observations(np.where(own.values > 0, own.values, np.nan)) for own in data)
+        return tuple(
+            replace(own, values=np.where(own.values > 0, own.values, np.nan)) for own in data
+        )
 
     def _by_pair(self) -> tuple[list[FloatArray], list[FloatArray]]:
         x, y = (data.values for data in self.data)
@@ -59,7 +61,7 @@ class MarshallOlkinPairs(Likelihood):
     def statistics(self) -> tuple[FloatArray, FloatArray]:
         """The counts n1, n2 and n3, and the totals of x, y and max(x, y): (B, 3) each."""
         counts, totals = (
-            np.stack([part.sum(axis=1, dtype=float) for part in parts], axis=1)
+            np.stack([self.data[0].total(part) for part in parts], axis=1)
             for parts in self._by_pair()
         )
         return counts, totals
@@ -68,7 +70,9 @@ class MarshallOlkinPairs(Likelihood):
         return _log_likelihood(theta, *(part[rows] for part in self.statistics))
 
     def contributions(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
-        counts, totals = (np.array(parts, float)[:, 0].T for parts in self._by_pair())
+        counts, totals = (
+            self.data[0].weighted(np.array(parts, float)[:, 0]).T for parts in self._by_pair()
+        )
         return _log_likelihood(np.broadcast_to(theta, counts.shape), counts, totals)[:2]
 
     def information(self, theta: FloatArray, rows: Rows = ALL) -> FloatArray:
@@ -87,9 +91,8 @@ class MarshallOlkinPairs(Likelihood):
 
     def margin(self, role: Role) -> LocationScale:
         """The likelihood of one side's values alone."""
-        return LocationScale.of_one_side(
-            Observations(np.log(self.data[role].values)), "exponential", role
-        )
+        logs = replace(self.data[role], values=np.log(self.data[role].values))
+        return LocationScale.of_one_side(logs, "exponential", role)
 
     def _own_rates(self, common: FloatArray, rows: IntArray) -> list[FloatArray]:
         """Given the common rate, each own rate solves a quadratic."""
@@ -200,4 +203,25 @@ class MarshallOlkinPairs(Likelihood):
         ]
 
     def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
-        return draw_pairs(theta, streams[0], (reps, round(self.data[0].count)))
+        return draw_pairs(theta, streams[0], (reps, round(self.data[0].expanded().count)))
+
+    @property
+    def draws_summaries(self) -> bool:
+        return self.data[0].frequency is not None
+
+    def simulate_summaries(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
+        """The mean pair of each outcome, with its count."""
+        if not self.draws_summaries:
+            return self.simulate(theta, streams, reps)
+        counts = streams[0].multinomial(round(self.data[0].count), theta / theta.sum(), reps)
+        sizes = np.maximum(counts, 1)[..., None]
+        means = streams[1].standard_gamma(sizes, (reps, 3, 2)) / sizes
+        # The first shock comes at the total rate. A side that outlasts it starts afresh.
+        first, rest = means[..., 0] / theta.sum(), means[..., 1]
+        x = first + rest * [0, 1 / (theta[0] + theta[2]), 0]
+        y = first + rest * [1 / (theta[1] + theta[2]), 0, 0]
+        source = stand_ins(counts)
+        return tuple(
+            Observations(np.take_along_axis(own, source, axis=1), frequency=counts.astype(float))
+            for own in (x, y)
+        )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pxymodels._typing import FloatArray, IntArray
-from pxymodels.data._sample import Observations
+from pxymodels.data._observations import Observations
 from pxymodels.families._extreme_value import ExtremeValue
 from pxymodels.families._family import Family
 from pxymodels.families._normal import NORMAL
@@ -28,13 +28,20 @@ class TwoSamples(NamedTuple):
         return self.gap / np.sqrt(self.variances[0] + self.variances[1])
 
 
+def _is_pair(data: Observations) -> bool:
+    return data.values.shape[1] == 2 and data.weights is None
+
+
 def mean_and_sd(data: Observations) -> tuple[FloatArray, FloatArray]:
     """Each sample's mean and its standard deviation with divisor n; exactly 0 if it is constant."""
-    if data.values.shape[1] == 2:
+    if _is_pair(data):
         low, high = data.values.T
         return (low + high) / 2, np.abs(high - low) / 2
     first = data.values[:, :1]
-    centred = data.values - first
+    centred = np.subtract(data.values, first, dtype=float)
+    if data.weights is not None:
+        shift = data.mean(centred)
+        return first[:, 0] + shift, np.sqrt(data.mean(np.square(centred - shift[:, None])))
     shift = row_sums(centred) / centred.shape[1]
     centred -= shift[:, None]
     return first[:, 0] + shift, np.sqrt(dot(centred, centred) / centred.shape[1])
@@ -49,7 +56,7 @@ def _two_points(mean: FloatArray, sd: FloatArray, count: float) -> Observations:
 
 def normal_summary(data: Observations) -> Observations:
     """Two weighted points with the sample's mean and variance, and so its normal likelihood."""
-    return data if data.values.shape[1] == 2 else _two_points(*mean_and_sd(data), data.count)
+    return data if _is_pair(data) else _two_points(*mean_and_sd(data), data.count)
 
 
 def summarise_two(sides: Data, origins: FloatArray, units: tuple[float, float]) -> TwoSamples:
@@ -77,7 +84,7 @@ def simulate_normal_summary(
 def direct_fit(family: Family, data: Observations) -> tuple[FloatArray, FloatArray] | None:
     """The location and tau that maximise one side's likelihood, if there is a direct way."""
     law = family.law
-    if data.design is not None:
+    if data.design is not None or not data.only_right_censored:
         return None
     if law is NORMAL and data.observed is None:
         mean, sd = mean_and_sd(data)
@@ -94,13 +101,15 @@ def _extreme_value_fit(
     top = data.values.max(axis=1) if direction > 0 else -data.values.min(axis=1)
     e = direction * data.values - top[:, None]
     size, n = e.shape
-    failures = np.full(size, n) if data.observed is None else data.observed.sum(axis=1)
-    mean = (e if data.observed is None else e * data.observed).sum(axis=1) / failures
+    failures = np.full(size, data.count) if data.observed is None else data.total(data.observed)
+    mean = data.total(e if data.observed is None else e * data.observed) / failures
 
     def scale_equation(tau: FloatArray, rows: IntArray) -> FloatArray:
         part, rate = (e if len(rows) == size else e[rows]), np.exp(-tau)
         weights = part * rate[:, None]
         np.exp(weights, out=weights)
+        if data.weights is not None:
+            weights *= data.weights[rows]
         return np.log(np.maximum(dot(weights, part) / row_sums(weights) - mean[rows], 0) * rate)
 
     if family.spread is None:
@@ -111,5 +120,5 @@ def _extreme_value_fit(
         start = np.where(mean < 0, np.log(sd / ExtremeValue.sd), np.nan)
         tau = decreasing_root(scale_equation, start, 0.4, tolerance=1e-8)
     scale = np.exp(tau)
-    total = row_sums(np.exp(e / scale[:, None]))
+    total = data.weight * row_sums(data.weighted(np.exp(e / scale[:, None])))
     return direction * (top + scale * np.log(total / failures)), tau

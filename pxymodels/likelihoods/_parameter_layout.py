@@ -15,10 +15,13 @@ from pxymodels.numerics._jet import times
 
 @dataclass(frozen=True)
 class ParameterLayout:
-    """The parameters are `p` coefficients of the locations, then the free shapes.
+    """The parameters are `p` coefficients of the locations, the free shapes, and `q` others.
 
     `roles` and `families` are those of the sampled sides. With `common`, the two share their first
     shape. The other side of a single sample may be `known`.
+
+    The last `q` are coefficients of the first shape, and `varied` gives a side that each acts on.
+    A design row has the `p` columns and then the `q`.
     """
 
     roles: tuple[Role, ...]
@@ -26,6 +29,12 @@ class ParameterLayout:
     p: int
     common: bool = False
     known: Known | None = None
+    varied: tuple[int, ...] = ()
+
+    @property
+    def q(self) -> int:
+        """The number of the spread's coefficients."""
+        return len(self.varied)
 
     @cached_property
     def positions(self) -> tuple[tuple[int | None, ...], ...]:
@@ -53,7 +62,7 @@ class ParameterLayout:
     @cached_property
     def k(self) -> int:
         """The number of parameters."""
-        return self.p + len({at for own in self.positions for at in own} - {None})
+        return self.p + len({at for own in self.positions for at in own} - {None}) + self.q
 
     @cached_property
     def powers(self) -> FloatArray:
@@ -63,6 +72,7 @@ class ParameterLayout:
             for shape, at in zip(family.shapes, own, strict=True):
                 if at is not None:
                     powers[at] = shape.power
+        powers[self.k - self.q :] = [self.families[s].shapes[0].power for s in self.varied]
         return powers
 
     def shape_names(self, labels: tuple[str, str]) -> list[str]:
@@ -72,10 +82,10 @@ class ParameterLayout:
             for j, (shape, at) in enumerate(zip(family.shapes, own, strict=True)):
                 single = len(self.roles) == 1 or (self.common and j == 0)
                 names[at] = f"log_{shape.name}" + ("" if single else f"[{labels[role]}]")
-        return [names[at] for at in range(self.p, self.k)]
+        return [names[at] for at in range(self.p, self.k - self.q)]
 
     def shapes(self, theta: FloatArray, s: int) -> Shapes:
-        """The shapes of the `s`-th sampled side."""
+        """The shapes of the `s`-th sampled side, where the spread's design is 0."""
         pairs = zip(self.families[s].shapes, self.positions[s], strict=True)
         return tuple(
             np.full(len(theta), shape.fixed) if at is None else theta[:, at] for shape, at in pairs
@@ -92,27 +102,35 @@ class ParameterLayout:
             theta[:, self.p] = np.log(np.average(squares, axis=0, weights=sizes)) / 2
 
     def joint(self, theta: FloatArray, point: FloatArray, origins: FloatArray) -> Independent:
-        """The laws at design rows (sides, p) or (B, sides, p), with these origins of locations."""
-        coefficients = theta[:, : self.p]
-        locations = coefficients @ point.T if point.ndim == 2 else times(point, coefficients)
+        """The laws at design rows (sides, p + q) or a batch of them, with origins of locations."""
+        locations = _at_rows(point[..., : self.p], theta[:, : self.p])
         sides: list[Side | None] = [self.known, self.known]
         for s, (role, family) in enumerate(zip(self.roles, self.families, strict=True)):
-            sides[role] = Member(family, origins[s], locations[:, s], self.shapes(theta, s))
+            shapes = self.shapes(theta, s)
+            if self.q:
+                change = _at_rows(point[..., self.p :], theta[:, -self.q :])[:, s]
+                shapes = shapes[0] + change, *shapes[1:]
+            sides[role] = Member(family, origins[s], locations[:, s], shapes)
         first, last = self.families[0].shapes[0], self.families[-1].shapes[0]
         tied = self.common or (first.fixed is not None and first.fixed == last.fixed)
         return Independent(sides[0], sides[1], tied)
 
     def jacobian(self, point: FloatArray) -> FloatArray:
-        """The derivative of the joint law's parameters, at design rows (..., sides, p)."""
+        """The derivative of the joint law's parameters, at design rows (..., sides, p + q)."""
         rows = []
         for s, own in enumerate(self.positions):
             block = np.zeros((*point.shape[:-2], 1 + len(own), self.k))
-            block[..., 0, : self.p] = point[..., s, :]
+            block[..., 0, : self.p] = point[..., s, : self.p]
+            block[..., 1, self.k - self.q :] = point[..., s, self.p :]
             for j, at in enumerate(own, 1):
                 if at is not None:
                     block[..., j, at] = 1
             rows.append(block)
         return np.concatenate(rows, axis=-2)
+
+
+def _at_rows(point: FloatArray, coefficients: FloatArray) -> FloatArray:
+    return coefficients @ point.T if point.ndim == 2 else times(point, coefficients)
 
 
 def fitted(design: FloatArray, coefficients: FloatArray) -> FloatArray:

@@ -125,6 +125,8 @@ class Product(RegularLikelihood):
             )
             for s in range(len(self.data))
         ]
+        # A row of k units has k times the influence of one, and k times its square.
+        root_counts = 1.0 if self.clusters is not None else np.sqrt(self._row_counts)
         influences = []
         for fit, start in zip(self.fits(theta), (0, len(self.models[0].data)), strict=True):
             likelihood = fit.likelihood
@@ -133,7 +135,7 @@ class Product(RegularLikelihood):
             rows = []
             for row, weights in enumerate(times(fit.covariance, gradient)):
                 scores = likelihood.take(slice(row, row + 1)).contributions(fit.theta[row])[1]
-                rows.append(np.bincount(own, scores @ weights, groups.max() + 1))
+                rows.append(np.bincount(own, scores @ weights, groups.max() + 1) / root_counts)
             influences.append(np.array(rows))
         first, second = influences
         return np.nan_to_num(dot(first, second) / np.sqrt(dot(first, first) * dot(second, second)))
@@ -143,7 +145,12 @@ class Product(RegularLikelihood):
         """The degrees of freedom of `correlation`."""
         if self.clusters is not None:
             return len(np.unique(self.clusters)) - 1
-        return sum(stratum.size - 1 for stratum in self.strata)
+        return round(self._row_counts.sum()) - len(self.strata)
+
+    @property
+    def _row_counts(self) -> FloatArray:
+        pairs = zip(self.strata, self.counts_by_stratum(), strict=True)
+        return np.concatenate([np.ones(n) if own is None else own for (n, _), own in pairs])
 
     @cached_property
     def counts(self) -> FloatArray:
@@ -186,6 +193,14 @@ class Product(RegularLikelihood):
         return first.simulate(own, streams[:STREAMS], reps) + second.simulate(
             other, streams[STREAMS:], reps
         )
+
+    def simulate_summaries(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
+        """Only for a part with counts, which may have too many units to draw."""
+        data: Data = ()
+        for start, (part, own) in zip((0, STREAMS), self.split(theta), strict=True):
+            draw = part.simulate if part.data[0].frequency is None else part.simulate_summaries
+            data += draw(own, streams[start : start + STREAMS], reps)
+        return data
 
 
 def error_of_difference(

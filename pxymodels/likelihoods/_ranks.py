@@ -7,9 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from pxymodels._typing import ALL, FloatArray, IntArray, Rows
+from pxymodels.data._observations import Observations, resampled_rows
 from pxymodels.families._joint import Unspecified
 from pxymodels.likelihoods._likelihood import Data, Likelihood
-from pxymodels.likelihoods._placements import TIE_HALVES, counts_below, placements
+from pxymodels.likelihoods._one_sample import mean_and_sd
+from pxymodels.likelihoods._placements import (
+    TIE_HALVES,
+    counts_below,
+    placements,
+    share_of_wins,
+    sorted_side,
+    weighted_placements,
+)
 from pxymodels.numerics._jet import Jet, dot
 from pxymodels.numerics._roots import decreasing_root
 from pxymodels.numerics._streams import Streams
@@ -36,24 +45,30 @@ class Ranks(Likelihood):
     @property
     def sizes(self) -> tuple[int, int]:
         """The two sample sizes."""
-        return self.data[0].values.shape[1], self.data[1].values.shape[1]
+        return round(self.data[0].count), round(self.data[1].count)
 
     @cached_property
-    def _placements(self) -> tuple[IntArray, IntArray]:
-        """Each value's share of wins in halves of a pair, in sorted order."""
-        x, y = (np.sort(data.values, axis=1) for data in self.data)
-        of_x, of_y = zip(
-            *(placements(a, b, self.ties) for a, b in zip(x, y, strict=True)), strict=True
-        )
-        return np.array(of_x), np.array(of_y)
+    def _placements(self) -> Data:
+        """Each row's wins in halves of a pair, in sorted order, with its weight."""
+        (x, x_weights), (y, y_weights) = (sorted_side(data) for data in self.data)
+        if x_weights is None or y_weights is None:
+            each = (placements(a, b, self.ties) for a, b in zip(x, y, strict=True))
+        else:
+            samples = zip(x, y, zip(x_weights, y_weights, strict=True), strict=True)
+            each = (weighted_placements(*sample, self.ties) for sample in samples)
+        pairs = zip(zip(*each, strict=True), (x_weights, y_weights), strict=True)
+        return tuple(Observations(np.array(wins), frequency=weights) for wins, weights in pairs)
 
     @cached_property
     def share(self) -> FloatArray:
         """Mann and Whitney's share of pairs (B, 1)."""
         if self.counted is not None:
             return self.counted
-        m, n = self.sizes
-        return self._placements[1].sum(axis=1, keepdims=True) / (2 * m * n)
+        (m, n), (of_x, of_y) = self.sizes, self._placements
+        if of_x.weights is None or of_y.weights is None:
+            return of_y.values.sum(axis=1, keepdims=True) / (2 * m * n)
+        halves = 2 * np.cumsum(of_x.weights, axis=1)[:, -1:]
+        return share_of_wins(of_y.values, of_y.weights, halves)[:, None]
 
     def maxima(self) -> FloatArray:
         return self.share[None]
@@ -65,7 +80,9 @@ class Ranks(Likelihood):
     def variance_parts(self) -> FloatArray:
         """Each side's part (2, B) of DeLong's variance."""
         pairs = zip(self._placements, self.sizes, self.sizes[::-1], strict=True)
-        return np.array([p.var(axis=1, ddof=1) / (4.0 * own * other**2) for p, own, other in pairs])
+        return np.array(
+            [mean_and_sd(p)[1] ** 2 / (4.0 * (own - 1) * other**2) for p, own, other in pairs]
+        )
 
     def information(self, theta: FloatArray, rows: Rows = ALL) -> FloatArray:
         return 1 / self.variance_parts.sum(axis=0)[rows, None, None]
@@ -86,32 +103,38 @@ class Ranks(Likelihood):
         parts = zip(self._placements, self.sizes, self.sizes[::-1], strict=True)
         return np.hstack(
             [
-                (p - p.mean(axis=1, keepdims=True)) * ((total - 1) / (2 * other * (own - 1)))
+                (p.values - mean_and_sd(p)[0][:, None]) * ((total - 1) / (2 * other * (own - 1)))
                 for p, own, other in parts
             ]
         )
 
+    @cached_property
+    def _weights(self) -> FloatArray:
+        """Those of the pseudo-values."""
+        return np.hstack([p.weighted(np.ones(p.values.shape)) for p in self._placements])
+
     def _terms(self, theta: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Each value's log-likelihood and score, and the second derivative of their sum."""
         shift = self.share[rows] - theta
-        g = self._deviations[rows] + shift
-        size = np.sqrt(dot(g, g))
+        g, weights = self._deviations[rows] + shift, self._weights[rows]
+        size = np.sqrt(dot(weights * g, g))
         inside = (g.min(axis=1) < 0) & (g.max(axis=1) > 0)
 
         def constraint(multiplier: FloatArray, at: IntArray) -> FloatArray:
             stretch = 1 + multiplier[:, None] * g[at]
-            mean = (g[at] / stretch).sum(axis=1) / size[at]
+            mean = dot(weights[at], g[at] / stretch) / size[at]
             return np.where(stretch.min(axis=1) > 0, mean, -np.sign(multiplier) * np.inf)
 
         start = np.where(inside, 0.0, np.nan)
         multiplier = decreasing_root(constraint, start, 1 / size, tolerance=1e-10)[:, None]
         w = 1 / (1 + multiplier * g)
-        slope = -dot(w, w) / dot(g * w, g * w)
+        slope = -dot(weights * w, w) / dot(weights * g * w, g * w)
         # Without any spread, the likelihood is a spike at the estimate.
         spike = (size == 0)[:, None]
         values = np.where(inside[:, None], -np.log1p(multiplier * g), np.where(spike, 0, -np.inf))
         scores = np.where(spike, 0, w * (multiplier - slope[:, None] * g))
-        return values, scores, np.where(spike[:, 0], -np.inf, g.shape[1] * slope)
+        bend = np.where(spike[:, 0], -np.inf, sum(self.sizes) * slope)
+        return np.where(weights > 0, weights * values, 0), weights * scores, bend
 
     def derivatives(self, theta: FloatArray, rows: Rows = ALL) -> Jet:
         values, scores, bend = self._terms(theta, rows)
@@ -119,17 +142,21 @@ class Ranks(Likelihood):
 
     def contributions(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
         values, scores, _ = self._terms(theta[None, :], ALL)
-        x, y = (np.argsort(np.argsort(data.values[0])) for data in self.data)
+        x, y = (np.argsort(np.argsort(data.values[0], kind="stable")) for data in self.data)
         place = np.append(x, y + len(x))
         return values[0, place], scores[0, place, None]
 
     def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
         """Draws from the two empirical distributions."""
-        pairs = zip(self.data, self.sizes, streams, strict=False)
-        return tuple(data.select(rng.integers(n, size=(reps, n))) for data, n, rng in pairs)
+        return tuple(
+            data.select(*resampled_rows(data.values.shape[1], data.frequency, rng, reps))
+            for data, rng in zip(self.data, streams, strict=False)
+        )
 
-    def without_each_unit(self, theta: FloatArray) -> FloatArray:
-        (m, n), (of_x, of_y) = self.sizes, self._placements
+    def without_each_unit(self, theta: FloatArray) -> FloatArray | None:
+        if self.data[0].weights is not None:
+            return None
+        (m, n), (of_x, of_y) = self.sizes, (own.values for own in self._placements)
         total = of_y.sum()
         shares = (total - of_x[0]) / (2 * (m - 1) * n), (total - of_y[0]) / (2 * m * (n - 1))
         return np.concatenate(shares)[:, None]
@@ -142,8 +169,13 @@ class Ranks(Likelihood):
         place = None if (np.diff(order) == 1).all() else np.argsort(order)
         return place, *counts_below(x[order], y)
 
-    def select(self, columns: Sequence[IntArray]) -> Likelihood:
+    def select(
+        self, columns: Sequence[IntArray], counts: Sequence[FloatArray | None]
+    ) -> Likelihood:
         """A resample keeps the order of its values, so its estimate needs counts and no sorting."""
+        chosen = super().select(columns, counts)
+        if self.data[0].weights is not None:
+            return chosen
         place, below, through = self._counts
         (reps, m), n = columns[0].shape, columns[1].shape[1]
         width = self.sizes[0] + 1
@@ -159,4 +191,4 @@ class Ranks(Likelihood):
 
         tied = TIE_HALVES[self.ties] and (below != through).any()
         halves = wins(below) + wins(through) if tied else 2 * wins(below)
-        return Ranks(super().select(columns).data, self.ties, halves[:, None] / (2 * m * n))
+        return Ranks(chosen.data, self.ties, halves[:, None] / (2 * m * n))

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import special
 
 from pxymodels._typing import ALL, BoolArray, FloatArray, IntArray, Rows
-from pxymodels.data._sample import Observations
+from pxymodels.data._observations import Observations
 from pxymodels.families._exponential_order import OrderStatistic
 from pxymodels.families._joint import Independent
 from pxymodels.likelihoods._likelihood import Data, Likelihood
 from pxymodels.likelihoods._parameter_layout import ParameterLayout
-from pxymodels.numerics._jet import Jet, only_finite
+from pxymodels.numerics._jet import Jet, dot, only_finite
 from pxymodels.numerics._roots import decreasing_root
 from pxymodels.numerics._streams import Streams
 
@@ -47,7 +47,7 @@ def _gaps(data: Observations) -> tuple[IntArray, IntArray]:
 
 @np.errstate(all="ignore")
 def side_terms(data: Observations, location: FloatArray, tau: FloatArray) -> _Terms:
-    """Each value's log density, with the log probabilities of the missing values around it.
+    """Each row's log density, with the log probabilities of the missing values around it.
 
     A value missing between two others has probability exp(-z_low) (1 - exp(-w)), where w is the
     width of the gap in scales. The first factor goes with the lower value, the second with the
@@ -56,9 +56,12 @@ def side_terms(data: Observations, location: FloatArray, tau: FloatArray) -> _Te
     rate = np.exp(-tau)[:, None]
     z = (data.values - location[:, None]) * rate
     below, above = (0, 0) if data.skipped is None else _gaps(data)
-    units = np.ones_like(z) + above
-    value = np.where(z < 0, -np.inf, -tau[:, None] - units * z)
-    terms = _Terms(value, units * rate, units * z - 1, np.zeros_like(z), -units * rate, -units * z)
+    own = data.weighted(np.ones_like(z))
+    units = own + above
+    value = np.where(z < 0, -np.inf, -tau[:, None] * own - units * z)
+    terms = _Terms(
+        value, units * rate, units * z - own, np.zeros_like(z), -units * rate, -units * z
+    )
     if not np.any(below):
         return terms
     w = np.diff(data.values, axis=1, prepend=location[:, None]) * rate
@@ -226,8 +229,7 @@ class ShiftedExponential(Likelihood):
             excess = (
                 data.values - (self._firsts[s][rows] if location is None else location)[:, None]
             )
-            units = data.weight if self.complete else 1 + _gaps(data)[1]
-            total += (units * excess).sum(axis=1)
+            total += data.total(excess) + (0 if self.complete else dot(excess, _gaps(data)[1]))
         count = sum(data.count for data in sides.values())
         if self.complete:
             return np.log(total / count)
@@ -267,12 +269,13 @@ class ShiftedExponential(Likelihood):
     def _spacings(self, s: int) -> Spacings:
         data, size, first = self.data[s], round(self._size(s)), self._firsts[s]
         if data.skipped is None:
-            total = data.weight * (data.values - first[:, None]).sum(axis=1)
+            total = data.total(data.values - first[:, None])
             return Spacings(first, OrderStatistic(1, size), total, size - 1)
-        ranks = data.skipped[0] + np.arange(1, data.values.shape[1] + 1)
-        adjacent = np.diff(ranks) == 1
-        total = np.diff(data.values, axis=1) @ (adjacent * (size - ranks[:-1]))
-        return Spacings(first, OrderStatistic(int(ranks[0]), size), total, int(adjacent.sum()))
+        counts = data.weighted(np.ones_like(data.values))[0]
+        last, adjacent = data.skipped[0] + np.cumsum(counts), np.diff(data.skipped[0]) == 0
+        total = np.diff(data.values, axis=1) @ (adjacent * (size - last[:-1]))
+        number = round(adjacent.sum() + (counts - 1).sum())
+        return Spacings(first, OrderStatistic(int(data.skipped[0, 0]) + 1, size), total, number)
 
     def cumulative_hazards(self, theta: FloatArray) -> list[FloatArray]:
         return [
@@ -283,7 +286,7 @@ class ShiftedExponential(Likelihood):
     def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
         sides = []
         for s, (m, t) in enumerate(zip(*self.positions, strict=True)):
-            data, n = self.data[s], round(self.data[s].count)
+            data, n = self.data[s].expanded(), round(self.data[s].count)
             if data.skipped is None:
                 standard, skipped = streams[s].standard_exponential((reps, n)), None
             else:

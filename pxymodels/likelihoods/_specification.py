@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from pxymodels._typing import Role
+from pxymodels.families import FAMILIES
+from pxymodels.families._family import Family
 from pxymodels.families._known import Known
 
 
@@ -17,6 +19,12 @@ class Specification:
     known: Known | None = None
     #: The side without data, which is `known` or absent.
     unsampled: Role | None = None
+    #: Each side's known shape or scale, as its family names it.
+    spreads: tuple[float | None, float | None] = (None, None)
+
+    def family(self, role: Role) -> Family:
+        """One side's regular family, with any known spread."""
+        return FAMILIES[self.families[role]].with_spread(self.spreads[role])
 
     @property
     def one_sample(self) -> bool:
@@ -39,8 +47,22 @@ class Specification:
         return ", ".join(self.families) if self.mixed else self.families[0]
 
     @property
+    def restricted(self) -> bool:
+        """Whether the caller restricted the families."""
+        return self.common is not None or self.spreads != (None, None)
+
+    @property
     def restriction(self) -> str:
         """The restriction, in words."""
+        known = {
+            role: f"{FAMILIES[self.families[role]].spread} = {self.spreads[role]:g}"
+            for role in self.sampled
+            if self.spreads[role] is not None
+        }
+        if len(known) == len(self.sampled) and len(set(known.values())) == 1:
+            return known[self.sampled[0]]
+        if known:
+            return ", ".join(f"{role.name.lower()} {text}" for role, text in known.items())
         if self.cv is not None:
             return f"cv = {self.cv:g}"
         return "none" if self.common is None else f"common {self.common}"

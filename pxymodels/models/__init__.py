@@ -10,4 +10,5 @@ from pxymodels.models import (  # noqa: F401
     _marshall_olkin,
     _nonparametric,
     _shifted,
+    _survivors,
 )

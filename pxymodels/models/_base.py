@@ -9,15 +9,17 @@ import pandas as pd
 
 from pxymodels._errors import check_options, warn
 from pxymodels._typing import FloatArray
-from pxymodels.data._arrays import frame_of_samples
+from pxymodels.data._arrays import frame_of_samples, without_censored_data
 from pxymodels.data._formula import callers_names
 from pxymodels.data._reader import read_sample
-from pxymodels.data._sample import Sample
+from pxymodels.data._sample import ROLES, Sample
 from pxymodels.likelihoods._specification import Specification
 from pxymodels.models._fitting import estimate
 from pxymodels.models._hooks import ModelHooks
 from pxymodels.models._optimizers import OPTIMIZER_OPTIONS, search
-from pxymodels.models._specification import CLASSES, model_class, specify
+from pxymodels.models._specification import CLASSES, SPECIAL_CASES, model_class, specify
+from pxymodels.models._summaries import check_summary_options, standing_in
+from pxymodels.results._estimates import Estimates
 from pxymodels.results._results import StressStrengthResults
 from pxymodels.results._summary import subject
 
@@ -25,22 +27,23 @@ from pxymodels.results._summary import subject
 class StressStrength(ModelHooks):
     """A model for R = P(stress < strength).
 
-    Build one with `from_formula` or `from_samples`, which return the subclass that serves the
-    family. It is a statsmodels ``GenericLikelihoodModel`` with analytic derivatives. Called on a
-    subclass of your own, they return an instance of that too. It may add members, but not replace
-    the likelihood, and it is saved as a plain model.
+    Build one with `from_formula`, `from_samples` or `from_summary`, which return the subclass that
+    serves the family. It is a statsmodels ``GenericLikelihoodModel`` with analytic derivatives.
+    Called on a subclass of your own, they return an instance of that too. It may add members, but
+    not replace the likelihood, and it is saved as a plain model.
 
     Attributes
     ----------
     endog : ndarray
-        The responses that were kept; for paired data, a stress and a strength in each row.
+        The responses that were kept; for paired data, a stress and a strength in each row. An
+        interval has its lower end here. It is None for a model from summaries.
     exog : ndarray or None
         The design of the locations: a column for each of the first parameters. It is None for
         paired and nonparametric models.
     exog_names : list of str
         The names of the parameters.
     nobs : int
-        The number of observations, or of pairs.
+        The number of units, or of pairs. With counts, it is their total.
 
     Examples
     --------
@@ -97,9 +100,15 @@ class StressStrength(ModelHooks):
             Where the formula finds names that are not columns: in a dict, this many frames above
             the caller, or nowhere for -1.
         **family_options
-            ``status=`` names a column with 1 for an observed value and 0 for a right-censored one.
-            ``stress_terms=`` and ``strength_terms=`` are formula terms for one side.
-            ``known_stress=`` or ``known_strength=`` is a frozen SciPy distribution or a number.
+            ``freq_weights=`` names a column of counts, and ``sampling_weights=`` one of survey
+            weights. ``status=`` names a column of 1 or ``"exact"``, 0 or ``"right"``, and
+            ``"left"``. ``upper=`` names a column of upper ends, for which the response is the lower
+            end; a blank end is open. ``resolution=`` is the step to which values were rounded.
+            ``entry=`` names a column of the values that units had survived when first seen.
+            ``stress_terms=`` and ``strength_terms=`` are formula terms for one side, and
+            ``spread_terms=`` for the log scale or shape. ``shape=`` or ``scale=`` is a known
+            spread: a number, or a pair with None for a side whose spread is estimated.
+            ``known_stress=`` or ``known_strength=`` is a SciPy distribution or a number.
             ``side="strength"`` or ``"stress"`` fits one sample alone, for its quantiles.
             ``cv=`` is a known common coefficient of variation. ``pairs=`` names the unit column of
             long paired data. ``order=`` names a column of ranks, and ``sizes=`` maps each level to
@@ -126,13 +135,14 @@ class StressStrength(ModelHooks):
 
         Parameters
         ----------
-        stress, strength : array_like
+        stress, strength : array_like or scipy.stats.CensoredData
             The two samples. A paired family matches them by position, or by index if they are
             Series that share labels. The side that ``known_stress=`` or ``known_strength=`` gives,
             or that ``side=`` does not name, is None.
         **options
-            As in `from_formula`, except that ``status=`` and ``order=`` are pairs of arrays,
-            stress first, in which None means a complete sample.
+            As in `from_formula`, except that an option which names a column is a pair of arrays,
+            stress first, with None for a side that does not need it. A single sample takes a
+            single array, and so do the weights of pairs.
 
         Returns
         -------
@@ -140,10 +150,56 @@ class StressStrength(ModelHooks):
             The model, not yet fitted.
         """
         family, common = options.pop("family", "normal"), options.pop("common", None)
+        stress, strength, options = without_censored_data(stress, strength, options)
         specification, request = specify(family, common, options)
         formula, frame, request = frame_of_samples(stress, strength, request)
         sample = read_sample(formula, frame, None, {}, request)
         return _built(cls, specification, sample)
+
+    @classmethod
+    def from_summary(cls, stress: Any, strength: Any, **options: Any) -> "StressStrength":
+        """Build a model from each side's size, mean and standard deviation.
+
+        The estimates and the intervals are those of the values themselves. What needs the values,
+        such as `test_fit` and BCa, says so.
+
+        Parameters
+        ----------
+        stress, strength : dict or None
+            ``dict(n=, mean=, sd=)`` for a normal side, with n - 1 in the sd;
+            ``dict(n=, mean_log=, sd_log=)``, of the natural logs, for a lognormal one; and
+            ``dict(n=, mean=)`` for an exponential one. A side without a sample is None.
+        **options
+            ``family=``, ``common=``, ``cv=``, ``scale=``, ``side=`` and a known side, as in
+            `from_formula`.
+
+        Returns
+        -------
+        StressStrength
+            The model, not yet fitted.
+
+        Examples
+        --------
+        >>> import pxymodels as pxy
+        >>> strength = dict(n=20, mean=512, sd=14)
+        >>> res = pxy.StressStrength.from_summary(None, strength, known_stress=460).fit()
+        >>> round(res.conf_int_R(alternative="larger").lower, 4)
+        0.9958
+        """
+        check_summary_options(options)
+        family, common = options.pop("family", "normal"), options.pop("common", None)
+        specification, request = specify(family, common, options)
+        (x, x_counts), (y, y_counts) = (
+            (None, None) if own is None else standing_in(own, name, role)
+            for own, name, role in zip(
+                (stress, strength), specification.families, ROLES, strict=True
+            )
+        )
+        request = replace(request, freq_weights=(x_counts, y_counts))
+        formula, frame, request = frame_of_samples(x, y, request)
+        sample = read_sample(formula, frame, None, {}, request)
+        about = replace(sample.description, summarised=True)
+        return _built(cls, specification, replace(sample, description=about))
 
     def fit(
         self,
@@ -168,7 +224,7 @@ class StressStrength(ModelHooks):
             reaches is then refined to full precision.
         cov_type : {"nonrobust", "eim", "HC0", "cluster"}
             The observed information, the expected information, or a sandwich. With a sandwich,
-            the default method for R is ``"wald"``.
+            the default method for R is ``"wald"``. Sampling weights always get a sandwich.
         cov_kwds : dict, optional
             For ``"cluster"``: ``groups``, a column name or a label for each row of the frame,
             and ``use_correction`` and ``df_correction``, as in statsmodels.
@@ -196,11 +252,12 @@ class StressStrength(ModelHooks):
         report: dict[str, Any] = {}
         watched = options.get("callback") is not None or options.get("retall")
         if method is not None or start_params is not None or watched:
+            self._require_estimate("An optimiser")
             with np.errstate(all="ignore"):
                 theta, report = search(self, method or "bfgs", start_params, options)
             model = self if theta is None else self._at_maximum(theta)
         estimates = replace(
-            estimate(model, cov_type, cov_kwds),
+            model._estimate(cov_type, cov_kwds),
             optimizer=report,
             use_t=bool(use_t),
             from_start=model._default_peak is not None,
@@ -208,6 +265,9 @@ class StressStrength(ModelHooks):
         for note in model._lesser_maximum():
             warn(note)
         return StressStrengthResults(model, estimates)
+
+    def _estimate(self, cov_type: str, cov_kwds: Any) -> Estimates:
+        return estimate(self, cov_type, cov_kwds)
 
     @np.errstate(all="ignore")
     def loglike(self, params: Any) -> float:
@@ -228,7 +288,7 @@ class StressStrength(ModelHooks):
 
     @np.errstate(all="ignore")
     def loglikeobs(self, params: Any) -> FloatArray:
-        """The log-likelihood of each observation or pair, in the order of `endog`.
+        """The log-likelihood of each row of `endog`, times its count and weight.
 
         Parameters
         ----------
@@ -238,7 +298,7 @@ class StressStrength(ModelHooks):
         Returns
         -------
         ndarray
-            Shape (nobs,).
+            One value for each row.
         """
         values = self._working_contributions(self._working(params)[1][0])[0]
         return np.where(np.isnan(values), -np.inf, values + self._log_jacobian)
@@ -272,7 +332,7 @@ class StressStrength(ModelHooks):
         Returns
         -------
         ndarray
-            Shape (nobs, k).
+            Shape (rows, k).
         """
         params, theta = self._working(params)
         return self._parameter_map.gradient(self._working_contributions(theta[0])[1], params)
@@ -299,8 +359,8 @@ class StressStrength(ModelHooks):
     def information(self, params: Any) -> FloatArray:
         """The expected Fisher information.
 
-        Under censoring it is the observed information. For a threshold it is one over the
-        variance of the minimum, and in the nonparametric model, one over DeLong's variance.
+        Under censoring or truncation it is the observed information. For a threshold it is one over
+        the variance of the minimum, and in the nonparametric model, one over DeLong's variance.
 
         Parameters
         ----------
@@ -337,8 +397,8 @@ _NOT_USED_BY_FIT = (
 
 def _built(asked: type, specification: Specification, sample: Sample) -> StressStrength:
     """An instance of the class that serves the family, and of the caller's own subclass."""
-    serving = model_class(specification)
-    ours = asked is StressStrength or asked in CLASSES.values()
+    serving = model_class(specification, sample)
+    ours = asked is StressStrength or asked in (*CLASSES.values(), *SPECIAL_CASES)
     return (serving if ours else _combined(asked, serving))(specification, sample)
 
 

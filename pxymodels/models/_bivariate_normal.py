@@ -16,7 +16,7 @@ class BivariateNormalModel(StressStrength):
     """The parameters are the means, the log standard deviations and atanh(correlation)."""
 
     _serves = (("bivariate_normal", None),)
-    _options = ("pairs",)
+    _options = ("pairs", "sampling_weights")
 
     def _parameter_names(self) -> list[str]:
         labels = self._sample.description.labels

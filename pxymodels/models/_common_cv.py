@@ -30,7 +30,7 @@ class CommonCvModel(StressStrength):
     """The parameters are the two means, which are positive, and the CV unless it is known."""
 
     _serves = (("normal", "cv"),)
-    _options = ("cv",)
+    _options = ("cv", "sampling_weights")
 
     def _parameter_names(self) -> list[str]:
         means = [f"mean[{label}]" for label in self._sample.description.labels]
@@ -44,7 +44,7 @@ class CommonCvModel(StressStrength):
         zero = [role for role in flat if not sides[role].values.any()]
         if zero or (cv is None and len(flat) == 2):
             self._refuse_no_spread(*(zero or flat))
-        first, second = (float(np.sqrt(np.square(data.values).mean())) for data in sides)
+        first, second = (float(np.sqrt(data.mean(np.square(data.values))[0])) for data in sides)
         likelihood = CommonCv(sides, (first, second), cv)
         origin = np.array([first, second, 1.0][: 3 if cv is None else 2])
         return likelihood.with_data(likelihood.encode(sides)), ParameterMap(origin, logged=True)
@@ -54,11 +54,12 @@ class CommonCvModel(StressStrength):
 
     def _not_positive(self) -> list[str]:
         pairs = zip(self._sample.description.variables, self._sides(), strict=True)
-        return [name for name, data in pairs if data.values.mean() <= 0]
+        return [name for name, data in pairs if data.total(data.values)[0] <= 0]
 
     @cached_property
     def _log_jacobian(self) -> FloatArray:
-        return -np.log(self._likelihood.units)[self._sample.is_strength.astype(np.int8)]
+        sides = self._sample.is_strength.astype(np.int8)
+        return self._weighted(-np.log(self._likelihood.units)[sides])
 
     def _no_maximum(self) -> str:
         names = " and ".join(self._not_positive())

@@ -26,6 +26,10 @@ def estimate(model: ModelHooks, cov_type: str, cov_kwds: Any) -> Estimates:
     """The estimates of `model`, and their covariance."""
     cov_type = {name.lower(): name for name in _DESCRIPTIONS}.get(str(cov_type).lower(), cov_type)
     check_choice("cov_type", cov_type, _DESCRIPTIONS)
+    if model._sample.description.surveyed:
+        if cov_type == "eim":
+            raise ValueError("Sampling weights need a sandwich: cov_type='HC0' or 'cluster'.")
+        cov_type = "HC0" if cov_type == "nonrobust" else cov_type
     if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
         raise ValueError(f"cov_kwds must be a dict, such as {{'groups': 'lot'}}, not {cov_kwds!r}.")
     cov_kwds = dict(cov_kwds or {})
@@ -53,7 +57,8 @@ def estimate(model: ModelHooks, cov_type: str, cov_kwds: Any) -> Estimates:
             )
         if cov_type == "cluster":
             cov_kwds["groups"] = cluster_codes(model._data, cov_kwds.get("groups"))
-        covariance = _sandwich(model._working_contributions(theta[0])[1], observed, cov_kwds)
+        scores = model._working_contributions(theta[0])[1]
+        covariance = _sandwich(scores, model._row_counts, observed, cov_kwds)
 
     index = error = np.nan
     if has_r:
@@ -89,10 +94,17 @@ def _describe(cov_type: str, cov_kwds: dict[str, Any]) -> str:
     return text
 
 
-def _sandwich(scores: FloatArray, bread: FloatArray, cov_kwds: dict[str, Any]) -> FloatArray:
+def _sandwich(
+    scores: FloatArray, counts: FloatArray, bread: FloatArray, cov_kwds: dict[str, Any]
+) -> FloatArray:
+    """`scores` are each row's total over its `counts` units."""
     if "groups" not in cov_kwds:
-        return sandwich_covariance.cov_white_simple((scores, bread), use_correction=False)
-    corrected = cov_kwds.get("use_correction", True)
-    if corrected and len(scores) <= len(bread):
+        roots = scores / np.sqrt(counts)[:, None]
+        return sandwich_covariance.cov_white_simple((roots, bread), use_correction=False)
+    groups, units, k = cov_kwds["groups"], counts.sum(), len(bread)
+    covariance = sandwich_covariance.cov_cluster((scores, bread), groups, False)
+    if not cov_kwds.get("use_correction", True):
+        return covariance
+    if units <= k:
         raise ValueError("A cluster covariance needs more observations than parameters.")
-    return sandwich_covariance.cov_cluster((scores, bread), cov_kwds["groups"], corrected)
+    return covariance * (1 + 1 / groups.max()) * (units - 1) / (units - k)

@@ -11,19 +11,20 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from pxymodels._errors import listing
 from pxymodels._notes import Kind, Note
-from pxymodels._typing import BoolArray, FloatArray, IntArray, Role
+from pxymodels._typing import BoolArray, FloatArray, IntArray, Role, Tail
+from pxymodels.data._observations import Observations
 from pxymodels.data._sample import ROLES, Sample
 from pxymodels.families._family import Member
 from pxymodels.families._joint import Side
 from pxymodels.inference._method import Menu, Offers
-from pxymodels.inference.resampling._bootstrap import BOOTSTRAP
+from pxymodels.inference.resampling._bootstrap import with_bootstrap
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.likelihoods._likelihood import Data, Likelihood
 from pxymodels.likelihoods._parameter_map import ParameterMap
 from pxymodels.likelihoods._placements import share_below
 from pxymodels.likelihoods._specification import Specification
 from pxymodels.models._saving import saved_form
-from pxymodels.models._specification import CLASSES, families_taking
+from pxymodels.models._specification import CLASSES, SPECIAL_CASES, families_taking
 from pxymodels.results._estimates import Estimates, Kept
 from pxymodels.results._protocol import RestrictionTest
 from pxymodels.targets._target import Target
@@ -45,6 +46,8 @@ class ModelHooks(GenericLikelihoodModel):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         CLASSES.update(dict.fromkeys(vars(cls).get("_serves", ()), cls))
+        if "_suits" in vars(cls):
+            SPECIAL_CASES.append(cls)
 
     def __init__(self, specification: Specification, sample: Sample) -> None:
         if not isinstance(specification, Specification):
@@ -65,7 +68,7 @@ class ModelHooks(GenericLikelihoodModel):
                 self._built = self._build()
         endog = sample.values.reshape(2, -1).T if about.paired else sample.values
         super().__init__(endog, self._design(), hasconst=False)
-        if not self._has_data:
+        if not self._has_data or about.summarised:
             self.endog = self.exog = self.data.endog = self.data.exog = None
         self.data.xnames, self.data.ynames = self._parameter_names(), about.response
         self.nparams, self.k_constant = len(self.data.xnames), 1
@@ -112,7 +115,7 @@ class ModelHooks(GenericLikelihoodModel):
 
     @cached_property
     def _log_jacobian(self) -> FloatArray:
-        """For each unit, or for all as one zero, the log derivative of the working values."""
+        """For each row, or for all as one zero, the log derivative of the working values."""
         return np.zeros(1)
 
     def _fit_at(self, point: FloatArray | None) -> Fit:
@@ -159,30 +162,46 @@ class ModelHooks(GenericLikelihoodModel):
     def _own_notes(self, estimates: Estimates) -> list[Note]:
         return []
 
-    def _comparable_sides(self) -> list[FloatArray]:
-        """Each sampled side's values, as they would be at the point where R is reported."""
-        return [data.values[0] for data in self._sides()]
+    def _unbounded(self, target: Target) -> int:
+        """1 or -1 if the target's estimate is at that end of its range, for lack of a maximum."""
+        return 0
+
+    def _require_estimate(self, what: str) -> None:
+        """Refuse `what` if the likelihood has no maximum, and the results are only bounds."""
+
+    def _comparable_sides(self) -> Data:
+        """Each sampled side's records, as they would be at the point where R is reported."""
+        return self._sides()
 
     def _separated(self) -> bool:
         """Whether the data show the two sides in only one order."""
-        x, y = self._comparable_sides()
+        sides = self._comparable_sides()
+        x, y = (data.values for data in sides)
         if self._sample.description.paired:
             return bool((x < y).all() or (x > y).all())
-        return bool(self._highest(0, x) < y.min() or self._highest(1, y) < x.min())
+        (x_low, x_high), (y_low, y_high) = (
+            [self._reach(s, data, tail) for tail in Tail] for s, data in enumerate(sides)
+        )
+        return bool(x_high < y_low or y_high < x_low)
 
-    def _highest(self, s: int, values: FloatArray) -> float:
-        """How far up the `s`-th side's `values` reach. Those of survivors are only lower ends."""
-        return values.max()
+    def _reach(self, s: int, data: Observations, tail: Tail) -> float:
+        """How far the `s`-th side's records go in one direction."""
+        return tail * (tail * data.values).max()
 
     def _estimators(self) -> dict[str, Callable[[], float]]:
         """The point estimators beside the maximum likelihood one."""
-        sample, about = self._data, self._sample.description
+        sample = self._data
         if len(self._specification.sampled) < 2 or self._incomplete or sample.covariates:
             return {}
-        x, y = self._comparable_sides()
-        if about.paired:
-            return {"mann-whitney": lambda: float(np.mean(x < y))}
-        return {"mann-whitney": lambda: share_below(x, y, self._specification.ties)}
+
+        def share() -> float:
+            self._require_values("The Mann-Whitney estimate")
+            x, y = sides = self._sides()
+            if sample.description.paired:
+                return float(x.mean(x.values < y.values)[0])
+            return share_below(sides, self._specification.ties)
+
+        return {"mann-whitney": share}
 
     # What follows from the above.
 
@@ -193,12 +212,30 @@ class ModelHooks(GenericLikelihoodModel):
     @property
     def _incomplete(self) -> bool:
         about = self._sample.description
-        return any(about.censored) or about.sizes is not None
+        return any(map(about.inexact, Role)) or any(about.entered) or about.sizes is not None
 
     @property
     def _data(self) -> Sample:
         self._require_data()
         return self._sample
+
+    def _require_values(self, what: str) -> None:
+        if self._sample.description.summarised:
+            raise ValueError(
+                f"{what} needs the values themselves, and this model has only their summaries. "
+                "Fit it with from_formula or from_samples."
+            )
+
+    @property
+    def _row_counts(self) -> FloatArray:
+        """How many units or pairs each row of `endog` stands for."""
+        counts, rows = self._data.frequency, len(self._order)
+        return np.ones(rows) if counts is None else counts[:rows]
+
+    def _weighted(self, values: FloatArray) -> FloatArray:
+        """A value for each observation, times its count and its weight."""
+        weights = self._sample.weights
+        return values if weights is None else values * weights
 
     def _require_data(self) -> tuple[Likelihood, ParameterMap]:
         if self._built is None:
@@ -253,7 +290,7 @@ class ModelHooks(GenericLikelihoodModel):
     def _order(self) -> IntArray:
         """The position in `endog` of each of the likelihood's units."""
         if self._sample.description.paired:
-            return np.arange(self.nobs)
+            return np.arange(len(self._sample.values) // 2)
         return np.concatenate([self._sample.positions(s) for s in self._specification.sampled])
 
     def _working(self, params: Any) -> tuple[FloatArray, FloatArray]:
@@ -269,6 +306,7 @@ class ModelHooks(GenericLikelihoodModel):
         return params, self._parameter_map.working(params)[None, :]
 
     def _working_contributions(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        self._require_values("A result for each observation, such as a sandwich covariance,")
         values, scores = self._likelihood.contributions(theta)
         back = np.empty_like(self._order)
         back[self._order] = np.arange(len(back))
@@ -280,24 +318,37 @@ class ModelHooks(GenericLikelihoodModel):
         return self._likelihood.information(theta)
 
     def _menu(self, target: Target) -> Menu:
-        return Menu(self._own_methods(target) | BOOTSTRAP, links=target.is_probability)
+        offers = with_bootstrap(self._own_methods(target), [self._sample.description])
+        return Menu(offers, links=target.is_probability)
 
     def _notes(self, estimates: Estimates) -> list[Note]:
         about = self._sample.description
         notes, texts = [*about.notes, *self._own_notes(estimates)], self._lesser_maximum()
         notes += [Note(Kind.MODEL, text) for text in texts]
-        if not self._specification.one_sample and self._separated():
+        if about.surveyed:
+            text = (
+                "The units have sampling weights, which are scaled to a mean of 1. The "
+                "log-likelihood is then no true one, so AIC and BIC are only a rough guide."
+            )
+            notes.append(
+                Note(Kind.DATA, text if self._parametric else text.partition(",")[0] + ".")
+            )
+        if about.summarised:
+            text = "The fit is from summaries, which cannot show whether the family suits the data."
+            notes.append(Note(Kind.DATA, text))
+        elif not self._specification.one_sample and self._separated():
             beyond = (
                 "R and its limits rest on extrapolation from the family's tails. Compare other "
                 "families, and the distribution-free bound."
                 if self._parametric
                 else "the estimate is on the boundary, and the interval rests on the sizes alone."
             )
-            survivors = ", even where the fit puts the survivors" * any(about.censored)
+            hidden = "censored values" if any(about.left) else "survivors"
+            survivors = f", even where the fit puts the {hidden}" * any(about.censored + about.left)
             notes.append(
                 Note(Kind.RELIABILITY, f"The samples do not overlap{survivors}, so {beyond}")
             )
-        if self._specification.common is not None:
+        if self._specification.restricted and not about.surveyed:
             # The model without the restriction may have no fit, and then there is no test.
             with contextlib.suppress(ValueError):
                 pvalue = self._restriction_tests()["lr"]()[1]

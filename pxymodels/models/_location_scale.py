@@ -1,54 +1,75 @@
 """The model for the location-scale families and gamma, in any pair."""
 
+import keyword
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import linalg, special, stats
+from scipy import special, stats
 
 from pxymodels._notes import Kind, Note
 from pxymodels._typing import FloatArray, Role, Tail
-from pxymodels.data._sample import ROLES
+from pxymodels.data._columns import meant_as_numbers
+from pxymodels.data._observations import Observations
+from pxymodels.data._sample import ROLES, Sample
 from pxymodels.families import FAMILIES
+from pxymodels.families._joint import value_at
 from pxymodels.families._normal import NORMAL
 from pxymodels.inference._method import Offers
-from pxymodels.inference.exact._location_scale import exact_method
+from pxymodels.inference.exact._location_scale import Seen, exact_method
 from pxymodels.inference.exact._normal import two_sample_methods
 from pxymodels.inference.likelihood._rstar import likelihood_methods
+from pxymodels.likelihoods._censoring import stopped_by_count
 from pxymodels.likelihoods._fit import Fit
+from pxymodels.likelihoods._likelihood import Data
 from pxymodels.likelihoods._location_scale import LocationScale
 from pxymodels.likelihoods._parameter_layout import ParameterLayout
 from pxymodels.likelihoods._parameter_map import ParameterMap
+from pxymodels.likelihoods._records import has_common_point
+from pxymodels.likelihoods._starts import middles
 from pxymodels.models._base import StressStrength
 from pxymodels.models._hooks import has_spread
-from pxymodels.results._estimates import Estimates
+from pxymodels.models._spread_checks import (
+    coarse_step,
+    factors_sharing_a_spread,
+    shared_spread_pvalue,
+    why_no_spread,
+)
+from pxymodels.models._working_design import Coordinates, own_residuals, working_coordinates
+from pxymodels.results._estimates import SANDWICHES, Estimates
 from pxymodels.results._protocol import RestrictionTest
 from pxymodels.targets._reliability import R
 from pxymodels.targets._target import Target
 
 
 class LocationScaleModel(StressStrength):
-    """The parameters are the location's coefficients, then each log scale or log shape."""
+    """The parameters are the location's coefficients, each log spread, then the spread's terms."""
 
     _serves = tuple(
         (name, common) for name, f in FAMILIES.items() for common in dict.fromkeys([None, f.spread])
     )
     _options = (
-        "status",
-        "stress_terms",
-        "strength_terms",
-        "known_stress",
-        "known_strength",
-        "side",
+        *("status", "upper", "resolution", "entry", "sampling_weights"),
+        *("stress_terms", "strength_terms", "spread_terms", "shape", "scale"),
+        *("known_stress", "known_strength", "side"),
     )
 
     @cached_property
     def _layout(self) -> ParameterLayout:
-        specification = self._specification
-        families = tuple(FAMILIES[specification.families[role]] for role in specification.sampled)
-        common = specification.common is not None
+        specification, covariates = self._specification, self._sample.covariates
+        roles = specification.sampled
+        varied = tuple(
+            next(s for s, role in enumerate(roles) if role in owners)
+            for owners in (covariates.spread_sides if covariates else ())
+        )
         return ParameterLayout(
-            specification.sampled, families, self._rows.shape[1], common, specification.known
+            roles=roles,
+            families=tuple(map(specification.family, roles)),
+            p=self._rows.shape[1] - len(varied),
+            common=specification.common is not None,
+            known=specification.known,
+            varied=varied,
         )
 
     @cached_property
@@ -75,60 +96,66 @@ class LocationScaleModel(StressStrength):
             names = ["Intercept", f"{about.group}[T.{about.labels[1]}]"][: layout.p]
         else:
             names = [f"{about.group}[{label}]" for label in about.labels]
-        return [*names, *layout.shape_names(about.labels)]
+        spread = zip(layout.varied, names[layout.p :], strict=True)
+        varied = [f"log_{layout.families[s].spread}:{name}" for s, name in spread]
+        return [*names[: layout.p], *layout.shape_names(about.labels), *varied]
 
     def _build(self) -> tuple[LocationScale, ParameterMap]:
         layout, sides = self._layout, self._sides()
-        transformed = []
+        responses = []
         for role, data, family in zip(layout.roles, sides, layout.families, strict=True):
             if family.transform.positive:
                 self._require_support(role, data.values <= 0, "positive")
-            transformed.append(family.transform.forward(data.values[0]))
+            responses.append(family.transform.forward(middles(data)[0]))
         self._check_known()
-
+        self._check_open_sides()
         if self._sample.design is None:
-            self._check_spread([has_spread(values) for values in transformed])
-            base, basis = (
-                np.array([values.mean() for values in transformed]),
-                np.linalg.inv(self._rows),
+            self._check_spread(
+                [
+                    has_spread(values) if data.width is None else not has_common_point(data).any()
+                    for data, values in zip(sides, responses, strict=True)
+                ]
             )
-            point = squares = np.eye(layout.p)
+            base = np.concatenate([d.mean(y[None]) for d, y in zip(sides, responses, strict=True)])
+            point, nothing = np.eye(layout.p), np.empty((layout.p, 0))
+            coordinates = Coordinates(base, np.linalg.inv(self._rows), point, nothing, nothing[:0])
         else:
-            designs = [np.asarray(data.design) for data in sides]
-            base, basis = self._rough_fit(designs, transformed)
-            designs = [design @ basis for design in designs]
-            sides = tuple(replace(s, design=x) for s, x in zip(sides, designs, strict=True))
-            point = self._rows @ basis
-            squares = np.array([np.einsum("ij,ij->j", x, x) / len(x) for x in designs])
-        likelihood = LocationScale(sides, layout, base, point, squares)
-        origin, matrix = np.zeros(layout.k), np.diag(layout.powers)
-        origin[: layout.p], matrix[: layout.p, : layout.p] = basis @ base, basis
-        return likelihood.with_data(likelihood.encode(sides)), ParameterMap(origin, matrix)
+            residuals = list(map(own_residuals, sides, responses))
+            self._check_spread([bool(own.any()) for own in residuals])
+            coordinates = working_coordinates(layout, sides, responses, residuals)
+            sides = tuple(coordinates.side(s, data) for s, data in enumerate(sides))
+            point = coordinates.point(self._rows)
+        self._coordinates, origin = coordinates, np.zeros(layout.k)
+        origin[: layout.p] = coordinates.basis @ coordinates.base
+        squares = coordinates.column_mean_squares
+        likelihood = LocationScale(sides, layout, coordinates.base, point, squares)
+        parameter_map = ParameterMap(origin, coordinates.matrix(layout))
+        return likelihood.with_data(likelihood.encode(sides)), parameter_map
 
-    def _rough_fit(
-        self, designs: list[FloatArray], responses: list[FloatArray]
-    ) -> tuple[FloatArray, FloatArray]:
-        """Weighted least squares, in a basis that makes the weighted design orthonormal."""
-        spreads = []
-        for design, response in zip(designs, responses, strict=True):
-            scaled = design / np.maximum(np.abs(design).max(axis=0), 1e-300)
-            residuals = response - scaled @ np.linalg.lstsq(scaled, response, rcond=1e-12)[0]
-            spreads.append(
-                residuals.std() if residuals.std() > 2e-14 * np.abs(response).max() else 0
-            )
-        self._check_spread([spread > 0 for spread in spreads])
-        free = not self._layout.common and None not in self._layout.spreads
-        weights = [1 / spread if free else 1.0 for spread in spreads]
-        q, r = np.linalg.qr(np.vstack([w * x for w, x in zip(weights, designs, strict=True)]))
-        base = q.T @ np.concatenate([w * y for w, y in zip(weights, responses, strict=True)])
-        return base, linalg.solve_triangular(r, np.eye(len(r)))
+    def _check_open_sides(self) -> None:
+        about = self._sample.description
+        for role, family in zip(self._layout.roles, self._layout.families, strict=True):
+            if about.open_tail(role):
+                known = f"a known {family.spread}=, " * (family.spread is not None)
+                raise ValueError(
+                    f"Every value of {about.variables[role]} is censored, so its distribution has "
+                    "no estimate. Check that the status has 1 for a failure and 0 for a survivor, "
+                    f"or compare other levels. One such side gets a bound if it has {known}no "
+                    "covariates and no sampling weights."
+                )
 
     def _check_spread(self, varies: list[bool]) -> None:
         layout = self._layout
         sides = zip(layout.roles, varies, layout.families, strict=True)
-        flat = [role for role, own, family in sides if not own and family.spread]
-        if flat and not (layout.common and any(varies)):
-            self._refuse_no_spread(*flat)
+        flat = {role: family for role, own, family in sides if not own and family.spread}
+        if not flat or (layout.common and any(varies)):
+            return
+        about = self._sample.description
+        for role, family in flat.items():
+            if about.left[role] or about.intervals[role]:
+                data, name = self._sample.side(role), about.variables[role]
+                raise ValueError(why_no_spread(data, name, str(family.spread)))
+        self._refuse_no_spread(*flat)
 
     def _check_known(self) -> None:
         known, family = self._layout.known, self._layout.families[0]
@@ -149,15 +176,30 @@ class LocationScaleModel(StressStrength):
         counted = positive[sample.is_strength.astype(np.int8)]
         if sample.observed is not None:
             counted &= sample.observed
-        return -np.log(np.where(counted, sample.values, 1))
+        return self._weighted(-np.log(np.where(counted, sample.values, 1)))
 
     def _no_maximum(self) -> str:
+        about, causes = self._sample.description, []
         if self._sample.covariates is not None:
-            return (
+            causes.append(
                 "A coefficient or a spread runs off without limit. That happens when every unit "
                 "at some level or extreme of a covariate is censored, or when the terms can fit "
-                "one side's failures exactly. Remove terms, or merge levels."
+                f"one side's failures{', or those at one level,' * bool(self._layout.q)} exactly. "
+                "Remove terms, or merge levels."
             )
+        if any(about.left + about.intervals):
+            causes.append(
+                "Inspections and pass/fail tests fix a spread only if failures and survivals "
+                "overlap, and if failures become more common as the load or the age rises. Check "
+                "that 'left' marks a unit which had failed, or give a known shape= or scale=."
+            )
+        if any(about.entered):
+            causes.append(
+                "After late entry, the data may be only a tail, which fixes no location. Try "
+                "another family, or give a known shape= or scale=."
+            )
+        if causes:
+            return " ".join(causes)
         specification, fixes = self._specification, ["Test until there are more failures"]
         if specification.unsampled is None and not specification.mixed and not specification.common:
             fixes.append(f"share the spread with common={self._layout.families[0].spread!r}")
@@ -173,21 +215,38 @@ class LocationScaleModel(StressStrength):
         separate = not layout.common and (covariates is None or len(layout.roles) == 1)
         if len(target.directions) == 1 and self._has_data:
             separate = self._likelihood.separate
-        censored = any(about.censored[role] for role in (target.directions if separate else Role))
-        exact = exact_method(layout, target, not censored, covariates is not None, separate)
-        two_normals = len(layout.roles) == 2 and layout.families[0] is layout.families[1]
-        two_normals &= layout.families[0].law is NORMAL and not censored and covariates is None
+        roles = [role for role in layout.roles if role in target.directions or not separate]
+        seen = {role: self._seen(role) for role in roles}
+        exact = exact_method(layout, target, seen, covariates is not None, separate)
+        two_normals = len(layout.roles) == 2 and layout.families[0].is_like(layout.families[1])
+        two_normals &= layout.families[0].law is NORMAL and None not in layout.spreads
+        two_normals &= not self._incomplete and covariates is None
         special_cases = two_sample_methods(about.counts, two_normals and target == R)
+        censored = any(map(about.only_right_censored, roles))
         return {"exact": exact, **likelihood_methods(censored), **special_cases}
 
+    def _seen(self, role: Role) -> Seen:
+        about = self._sample.description
+        if not about.inexact(role):
+            return Seen.TO_A_FAILURE if about.entered[role] else Seen.COMPLETE
+        known = self._specification.family(role).spread is None
+        data = self._sample.side(role) if known and self._has_data else None
+        if not (about.left[role] or about.intervals[role]):
+            by_count = data is not None and stopped_by_count(data)[0]
+            return Seen.TO_A_FAILURE if by_count else Seen.TO_A_TIME
+        if data is None or about.entered[role] or np.isfinite(data.extent).any():
+            return Seen.OTHERWISE
+        return Seen.OTHERWISE if np.ptp(data.values) else Seen.ONE_LOAD
+
     def _restriction_tests(self) -> dict[str, RestrictionTest]:
-        return {"lr": lambda: likelihood_ratio(self, 1)}
+        known = sum(spread is not None for spread in self._specification.spreads)
+        return {"lr": lambda: likelihood_ratio(self, known or 1)}
 
     def _fit_at(self, point: FloatArray | None) -> Fit:
         if point is None:
             return self._fit
-        basis = np.asarray(self._parameter_map.matrix)[: self._layout.p, : self._layout.p]
-        return self._fit.of_equivalent(self._likelihood.at(point[list(self._layout.roles)] @ basis))
+        likelihood, rows = self._likelihood, point[list(self._layout.roles)]
+        return self._fit.of_equivalent(likelihood.at(self._coordinates.point(rows)))
 
     def _dataless(
         self, params: FloatArray, point: FloatArray | None
@@ -197,14 +256,27 @@ class LocationScaleModel(StressStrength):
         likelihood = LocationScale((), layout, np.zeros(layout.p), rows, np.empty(0))
         return likelihood, ParameterMap(np.zeros(layout.k), np.diag(layout.powers))
 
-    def _residuals(self, s: int) -> FloatArray:
-        return self._likelihood.residuals(self._fit.theta, s, self._likelihood.data[s])[0]
-
-    def _comparable_sides(self) -> list[FloatArray]:
+    def _comparable_sides(self) -> Data:
         if self._sample.covariates is None:
             return super()._comparable_sides()
-        joint, roles = self._fit.joint, self._layout.roles
-        return [joint.side(role).response(self._residuals(s)) for s, role in enumerate(roles)]
+        return tuple(self._adjusted(s, data) for s, data in enumerate(self._likelihood.data))
+
+    @np.errstate(all="ignore")
+    def _adjusted(self, s: int, data: Observations) -> Observations:
+        """Each end, moved to the value that has the same probability at the reference point."""
+        side = self._fit.joint.side(self._layout.roles[s])
+        law, (location, shapes) = side.family.law, self._likelihood.law_of(self._fit.theta, s, data)
+
+        def moved(ends: FloatArray) -> FloatArray:
+            e = np.where(np.isinf(ends), 0, ends - location)
+            if self._layout.q:
+                e = law.quantile(law.score(e, shapes), side.shapes)
+            return np.where(np.isinf(ends), ends, side.response(e))
+
+        data = replace(data, entry=None if data.entry is None else moved(data.entry))
+        if data.width is None:
+            return replace(data, values=moved(data.values))
+        return data.between(*map(moved, data.ends))
 
     @np.errstate(all="ignore")
     def _separated(self) -> bool:
@@ -212,35 +284,34 @@ class LocationScaleModel(StressStrength):
         if known is None:
             return super()._separated()
         # Would a sample of the known side, of the same size, probably miss these values?
-        values = self._comparable_sides()[0]
-        low, high = (np.array(end - known.loc) for end in (values.min(), self._highest(0, values)))
+        (data,) = self._comparable_sides()
+        low, high = (np.array(self._reach(0, data, tail) - known.loc) for tail in Tail)
         reached = min(known.log_tail(low, Tail.UPPER), known.log_tail(high, Tail.LOWER))
-        return bool(reached < np.log(0.5 / len(values)))
+        return bool(reached < np.log(0.5 / data.count))
 
-    def _highest(self, s: int, values: FloatArray) -> float:
-        observed, family = self._likelihood.data[s].observed, self._layout.families[s]
-        if observed is None or observed.all():
-            return values.max()
-        # By the fit, the chance that any survivor would pass this is at most one in twenty.
-        shapes, residuals = self._layout.shapes(self._fit.theta, s), self._residuals(s)
-        last = np.where(observed[0], -np.inf, residuals).argmax(axis=0, keepdims=True)
-        log_tail = family.law.log_tail(residuals[last], shapes, Tail.UPPER) - np.log(
-            20 * (~observed).sum()
-        )
-        further = family.law.quantile(-special.ndtri_exp(log_tail), shapes) - residuals[last]
-        reached = family.transform.inverse(family.transform.forward(values[last]) + further)
-        return max(values.max(), reached[0])
+    @np.errstate(all="ignore")
+    def _reach(self, s: int, data: Observations, tail: Tail) -> float:
+        if data.observed is None:
+            return super()._reach(s, data, tail)
+        ends, hidden = data.ends[tail > 0], data.extent == tail * np.inf
+        furthest = (tail * np.where(hidden, data.values, ends)).max()
+        if not hidden.any():
+            return tail * furthest
+        # By the fit, the chance that any censored unit would pass this is at most one in twenty.
+        side = self._fit.joint.side(self._layout.roles[s])
+        law = side.family.law
+        last = side.family.transform.forward(tail * (tail * data.values[hidden]).max())
+        log_tail = law.log_tail(last - side.origin - side.location, side.shapes, tail)
+        score = -tail * special.ndtri_exp(log_tail - np.log(20 * data.total(hidden)))
+        return tail * max(furthest, tail * side.response(law.quantile(score, side.shapes))[0])
+
+    def _known_side_notes(self) -> list[Note]:
+        known, role = self._specification.known, ROLES[self._layout.roles[0].other]
+        text = f"The {role} is taken as known, without error: {known}."
+        return [] if known is None else [Note(Kind.MODEL, text)]
 
     def _own_notes(self, estimates: Estimates) -> list[Note]:
-        notes, specification = [], self._specification
-        if specification.known is not None:
-            role = ROLES[self._layout.roles[0].other]
-            notes.append(
-                Note(
-                    Kind.MODEL,
-                    f"The {role} is taken as known, without error: {specification.known}.",
-                )
-            )
+        notes, specification = self._known_side_notes(), self._specification
         if self._sample.covariates is not None:
             point = self._sample.covariates.describe_means()
             subject = "A quantile" if specification.one_sample else "R"
@@ -249,16 +320,63 @@ class LocationScaleModel(StressStrength):
             )
             notes.append(Note(Kind.POINT, text))
         if self._incomplete and not specification.one_sample:
-            text = (
-                "rstar-censored takes the wider limits of r* as adjusted for type II censoring, "
-                "and of the profile likelihood."
-            )
-            notes.append(Note(Kind.RELIABILITY, text))
-        return notes
+            default = self._menu(R).default
+            if default == "rstar-censored":
+                text = (
+                    "rstar-censored takes the wider limits of r* as adjusted for type II "
+                    "censoring, and of the profile likelihood."
+                )
+                notes.append(Note(Kind.RELIABILITY, text))
+            elif default == "exact" and self._seen(self._layout.roles[0]) is Seen.TO_A_TIME:
+                text = (
+                    "The test was not stopped at a failure, so the exact method allows for one "
+                    "failure more than there were. That makes it cautious."
+                )
+                notes.append(Note(Kind.RELIABILITY, text))
+        texts = [*self._rounding_notes(), *self._shared_spread_notes(estimates)]
+        return notes + [Note(Kind.MODEL, text) for text in texts]
+
+    def _rounding_notes(self) -> list[str]:
+        about, texts = self._sample.description, []
+        for role in () if about.summarised else self._layout.roles:
+            side = self._fit.joint.side(role)
+            sd = (value_at(side, 1.0) - value_at(side, -1.0))[0] / 2
+            step = coarse_step(self._sample.side(role), sd)
+            if step is not None:
+                texts.append(
+                    f"The values of {about.variables[role]} look rounded to a step of {step:.6g}, "
+                    f"which is {step / sd:.2g} standard deviations. Taken as exact, they bias the "
+                    f"fit. If they were rounded, pass resolution={step:.6g}."
+                )
+        return texts
+
+    def _shared_spread_notes(self, estimates: Estimates) -> list[str]:
+        texts, layout = [], self._layout
+        for name, codes in factors_sharing_a_spread(self._sample).items():
+            own = [codes[self._sample.positions(role)] for role in layout.roles]
+            spreads = (f.spread for f, c in zip(layout.families, own, strict=True) if c.max() >= 0)
+            spread = " or ".join(dict.fromkeys(filter(None, spreads)))
+            if spread:
+                trusted = estimates.cov_type not in SANDWICHES
+                pvalue = shared_spread_pvalue(self._fit, own) if trusted else np.nan
+                verdict = f", and the data reject that (p = {pvalue:.2g})" * (pvalue < 0.05)
+                texts.append(
+                    f"One {spread} is shared by all the levels of {name!r}{verdict}. With "
+                    f"spread_terms={_as_factor(name, self._sample)!r}, each has its own."
+                )
+        return texts
+
+
+def _as_factor(name: Any, sample: Sample) -> str:
+    """A term that treats a column as labels."""
+    plain = str(name).isidentifier() and not keyword.iskeyword(name)
+    code = str(name) if plain else f"Q({name!r})"
+    return f"C({code})" if meant_as_numbers(sample.table[name], name) else code
 
 
 def likelihood_ratio(model: StressStrength, df: int) -> tuple[float, float]:
     """The chi-squared test of `model` against the same families without a restriction."""
-    free = LocationScaleModel(replace(model._specification, common=None, cv=None), model._data)
+    unrestricted = replace(model._specification, common=None, cv=None, spreads=(None, None))
+    free = LocationScaleModel(unrestricted, model._data)
     statistic = max(2 * (free.fit().llf - model.fit().llf), 0.0)
     return statistic, stats.chi2.sf(statistic, df)

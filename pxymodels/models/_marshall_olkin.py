@@ -19,7 +19,7 @@ class MarshallOlkinModel(StressStrength):
     """The parameters are the rates of the stress's shock, the strength's and the common one."""
 
     _serves = (("marshall_olkin", None),)
-    _options = ("pairs",)
+    _options = ("pairs", "sampling_weights")
 
     def _parameter_names(self) -> list[str]:
         return ["lambda1", "lambda2", "lambda3"]
@@ -55,8 +55,13 @@ class MarshallOlkinModel(StressStrength):
     def _tie_probability(self, params: FloatArray) -> float:
         return float(params[2] / params.sum())
 
+    def _unit_counts(self) -> list[float]:
+        """The pairs in which the strength is the larger, the smaller, and tied."""
+        x, y = self._sample.values.reshape(2, -1)
+        return [self._row_counts[outcome].sum() for outcome in (x < y, x > y, x == y)]
+
     def _own_notes(self, estimates: Estimates) -> list[Note]:
-        first, second, tied = self._likelihood.statistics[0][0].astype(int)
+        first, second, tied = (round(n) for n in self._unit_counts())
         notes = [
             f"The strength is the larger in {first} pairs and the smaller in {second}; {tied} are "
             f"tied. A tie, whose probability is {self._tie_probability(estimates.params):.3g}, "

@@ -14,9 +14,9 @@ from pxymodels.likelihoods._specification import Specification
 from pxymodels.models._specification import model_class
 from pxymodels.results._estimates import Estimates, Kept
 from pxymodels.results._results import StressStrengthResults
-from pxymodels.saving import _format_1, _records
+from pxymodels.saving import _format_1, _format_2, _records
 
-FORMAT = 2
+FORMAT = 3
 
 
 def saved_form(
@@ -30,6 +30,7 @@ def saved_form(
         "ties": str(specification.ties),
         "known": specification.known and _records.write_known(specification.known),
         "known_side": None if specification.unsampled is None else int(specification.unsampled),
+        "spreads": specification.spreads,
     }
     state = {
         "model": model,
@@ -50,6 +51,8 @@ def load(version: int, state: dict[str, Any]) -> Any:
     covariates = None
     if version == 1:
         state, covariates = _format_1.converted(state)
+    if version <= 2:
+        state = _format_2.converted(state)
     saved, sample = state["model"], _records.read_sample(state["sample"])
     specification = Specification(
         families=saved["families"],
@@ -58,9 +61,10 @@ def load(version: int, state: dict[str, Any]) -> Any:
         ties=saved["ties"],
         known=saved["known"] and _records.read_known(saved["known"]),
         unsampled=None if saved["known_side"] is None else Role(saved["known_side"]),
+        spreads=saved["spreads"],
     )
     sample = replace(sample, covariates=covariates or sample.covariates)
-    model = model_class(specification)(specification, sample)
+    model = model_class(specification, sample)(specification, sample)
     if state["estimates"] is None:
         return model
     estimates = _records.read_estimates(state["estimates"])

@@ -78,11 +78,12 @@ class ShiftedModel(StressStrength):
         sample = self._data
         log_slopes = self._layout.families[0].transform.log_slope(sample.values)
         if sample.ranks is None:
-            return log_slopes
+            return self._weighted(log_slopes)
         # A value missing between two equal ones is known, and has a density of its own.
-        units = np.ones(len(log_slopes))
+        units = self._row_counts.copy()
         for at in map(sample.positions, self._layout.roles):
-            units[at[1:]] += (np.diff(sample.ranks[at]) - 1) * (np.diff(sample.values[at]) == 0)
+            missing = np.diff(sample.ranks[at]) - self._row_counts[at[:-1]]
+            units[at[1:]] += missing * (np.diff(sample.values[at]) == 0)
         return units * log_slopes
 
     def _side_rows(self) -> FloatArray:

@@ -8,27 +8,30 @@ import numpy as np
 from pxymodels._errors import check_choice, check_options, is_number, listing
 from pxymodels._typing import Role
 from pxymodels.data._request import Request
-from pxymodels.data._sample import ROLES, checked_role
+from pxymodels.data._sample import ROLES, Sample, checked_role
 from pxymodels.families import FAMILIES
 from pxymodels.families._known import Known
 from pxymodels.likelihoods._specification import Specification
 
 #: The class for each (family, common). Each model's module adds its own.
 CLASSES: dict[tuple[str, str | None], Any] = {}
+#: Subclasses of those for unusual data. Each has a test, `_suits`.
+SPECIAL_CASES: list[Any] = []
 _READER_OPTIONS = {field.name for field in fields(Request)}
 
 
-def model_class(specification: Specification) -> Any:
-    """The subclass of StressStrength that serves it."""
-    return CLASSES[specification.families[0], specification.common]
+def model_class(specification: Specification, sample: Sample) -> Any:
+    """The subclass of StressStrength that serves it with these data."""
+    usual = CLASSES[specification.families[0], specification.common]
+    special = (cls for cls in SPECIAL_CASES if issubclass(cls, usual))
+    return next((cls for cls in special if cls._suits(specification, sample)), usual)
 
 
 def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specification, Request]:
     """Check the caller's options, and split them between the model and the reader."""
     every = dict.fromkeys(name for cls in CLASSES.values() for name in cls._options)
-    check_options(
-        "StressStrength", options, ["family", "common", "stress", "strength", "missing", *every]
-    )
+    general = "family", "common", "stress", "strength", "missing", "freq_weights"
+    check_options("StressStrength", options, [*general, *every])
     options = {name: value for name, value in options.items() if value is not None}
     families = checked_families(family)
     if "cv" in options and common is None and families == ("normal", "normal"):
@@ -38,7 +41,7 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
     )
     check_choice(f"common= for the family {family!r}:", common, commons)
     cls = CLASSES[families[0], common]
-    for name in set(options) & set(every) - set(cls._options):
+    for name in sorted(set(options) & set(every) - set(cls._options)):
         what = f"family={family!r}" + (f" with common={common!r}" if common else "")
         raise ValueError(f"{what} cannot take {name}=. {families_taking(name)}")
 
@@ -47,7 +50,16 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
         raise ValueError(f"cv= must be a positive number, such as 0.05, not {cv!r}.")
     check_choice("ties=", ties, ("half", "strict"))
     known, unsampled = _other_side(options, families, common)
-    specification = Specification(families, common, cv and float(cv), ties, known, unsampled)
+    spreads = _known_spreads(options, families, common, unsampled)
+    specification = Specification(
+        families, common, cv and float(cv), ties, known, unsampled, spreads
+    )
+    first, second = (
+        role is not unsampled and name in FAMILIES and specification.family(role).spread is not None
+        for role, name in zip(Role, families, strict=True)
+    )
+    if "spread_terms" in options and not (first or second):
+        raise ValueError("spread_terms= needs a spread to estimate, and here it is fixed or known.")
     request = Request(
         **{name: value for name, value in options.items() if name in _READER_OPTIONS},
         paired="pairs" in cls._options,
@@ -56,8 +68,52 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
         one_sample=specification.one_sample,
         ranked=not cls._parametric,
         positive=(_is_positive(families[0]), _is_positive(families[1])),
+        free_spreads=(first, second),
+        shared_spread=common is not None,
+        fewest=(1 if spreads[0] else 2, 1 if spreads[1] else 2),
     )
     return specification, request
+
+
+def _known_spreads(
+    options: dict[str, Any], families: tuple[str, str], common: str | None, unsampled: Role | None
+) -> tuple[float | None, float | None]:
+    """Each side's `shape=` or `scale=`. A single number goes to every side that has one."""
+    spreads: list[float | None] = [None, None]
+    for name in (name for name in ("shape", "scale") if name in options):
+        given = options[name]
+        able = [role is not unsampled and FAMILIES[families[role]].spread == name for role in Role]
+        if isinstance(given, (tuple, list)):
+            pair = given
+        else:
+            pair = [given if own or not any(able) else None for own in able]
+        if len(pair) != 2 or not all(v is None or is_number(v) and 0 < v < np.inf for v in pair):
+            raise ValueError(
+                f"{name}= must be a positive number, or a pair (stress, strength) with None for a "
+                f"side whose {name} is to be estimated, not {given!r}."
+            )
+        for role in sorted((r for r in Role if pair[r] is not None), key=lambda r: r is unsampled):
+            if not able[role]:
+                raise ValueError(_why_not_known(name, families[role], role, role is unsampled))
+            spreads[role] = float(pair[role])
+    if common is not None and spreads != [None, None]:
+        raise ValueError(
+            f"common={common!r} estimates a spread that the sides share, and here one is known. "
+            "Leave out common=: a single known value applies to both sides."
+        )
+    return spreads[0], spreads[1]
+
+
+def _why_not_known(name: str, family: str, role: Role, unsampled: bool) -> str:
+    own = FAMILIES[family].spread
+    if unsampled:
+        return f"{name}= has a value for the {ROLES[role]}, which is not sampled. Make that None."
+    if own is None:
+        return f"The {family} family fixes its own shape. For another, use family='weibull'."
+    return (
+        f"The spread of the {family} family is its {own}, so {name}= cannot fix it: use {own}=. "
+        f"If the whole distribution is known, give it as known_{ROLES[role]}=."
+    )
 
 
 def _is_positive(family: str) -> bool:

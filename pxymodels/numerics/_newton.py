@@ -113,6 +113,8 @@ def maximize(
     move = np.zeros_like(theta)
     merit, penalty, length = np.full(len(tasks), -np.inf), np.zeros(len(tasks)), move[:, 0]
     trusted = np.zeros(len(tasks), bool)
+    # With very many observations, the last step must also be short beside their standard error.
+    tolerance = _ROUGH if rough else min(_CONVERGED, 1e-3 / np.sqrt(counts.max()))
 
     for _ in range(_MOST_CALLS if constraint is None else _MOST_CONSTRAINED_CALLS):
         if not tasks.size:
@@ -127,7 +129,7 @@ def maximize(
         # A short Newton step is taken on trust: rounding, and the bend of the constraint,
         # can hide its gain from the merit function.
         accepted = np.isfinite(f.value + proposed) & (trusted | (f.value - penalty * miss >= merit))
-        done = accepted & (proposed < (_ROUGH if rough else _CONVERGED))
+        done = accepted & (proposed < tolerance)
         if done.any():
             end, value = trial + step.move * scale, f.value + step.gain
             best.put(tasks[done], Maximum(end, value, scale, step.normal, step.curvature), done)

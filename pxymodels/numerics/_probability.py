@@ -27,6 +27,11 @@ def normal_score(below: FloatArray, above: FloatArray) -> FloatArray:
     return np.where(below < above, score, -score)
 
 
+def score_of_log_tails(below: FloatArray, above: FloatArray) -> FloatArray:
+    """The same from the logs of the two."""
+    return np.where(below < above, 1, -1) * special.ndtri_exp(np.minimum(below, above))
+
+
 def score_of_t(t: FloatArray, df: FloatArray | float) -> FloatArray:
     """The normal score of a value of Student's t."""
     return -np.sign(t) * special.ndtri(special.stdtr(df, -np.abs(t)))

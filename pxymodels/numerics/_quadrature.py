@@ -21,7 +21,7 @@ LogIntegrand = Callable[[FloatArray, IntArray], FloatArray]
 _GRIDS = ((0.2, 8.4), (0.08, 9.6))
 _EDGES = np.array([-38.5, -24, -15, -9, -4.5, 0, 4.5, 9, 15, 24, 38.5])
 _TOLERANCE = 1e-10
-_DEEPEST, _MOST_PANELS = 64, 600
+_DEEPEST, _MOST_PANELS, _MOST_TERMS = 64, 600, 2**20
 
 
 def _clenshaw_curtis(order: int) -> tuple[FloatArray, FloatArray]:
@@ -55,10 +55,19 @@ class Expectation(NamedTuple):
     panels: list[Panels]
 
     @classmethod
-    def at_zero(cls, log_g: LogIntegrand, size: int) -> "Expectation":
-        """The expectation of a g that does not vary."""
-        rows, node = np.arange(size), np.zeros((1, 1))
-        return cls(log_g(node, rows)[:, 0], [Panels(rows, node, np.ones((size, 1)))])
+    def at_nodes(
+        cls, log_g: LogIntegrand, size: int, log_weights: FloatArray, nodes: FloatArray, keep: bool
+    ) -> "Expectation":
+        """The expectation under a discrete law. Without `keep`, it has no panels."""
+        nodes, log_weights = nodes[None, log_weights > -np.inf], log_weights[log_weights > -np.inf]
+        log_value, panels, step = np.empty(size), [], max(_MOST_TERMS // nodes.size, 1)
+        for rows in np.split(np.arange(size), range(step, size, step)):
+            logs = log_g(nodes, rows) + log_weights
+            log_value[rows] = np.logaddexp.reduce(logs, axis=1)
+            if keep:
+                shares = np.exp(logs - log_value[rows, None]) if nodes.size > 1 else 1.0
+                panels.append(Panels(rows, nodes, np.broadcast_to(shares, logs.shape)))
+        return cls(log_value, panels)
 
 
 @np.errstate(all="ignore")

@@ -18,6 +18,13 @@ def test_fit(model: Model, reps: int, rng: Any) -> pd.DataFrame:
     """Anderson and Darling's test of each side."""
     if not model._parametric:
         raise ValueError("The nonparametric model assumes no family, so it has no fit to test.")
+    model._require_values("test_fit")
+    model._require_estimate("test_fit")
+    if model._sample.description.surveyed:
+        raise ValueError(
+            "test_fit simulates the sample, and sampling weights do not say how it was drawn. "
+            "Look at plot_fit, which uses the weights."
+        )
     columns = fit_tests(model._fit_at(None), check_reps("reps", reps), make_streams(rng))
     if columns[2].any():
         warn(f"{columns[2].max():,} of {reps:,} simulated samples had no fit and were left out.")
@@ -28,9 +35,9 @@ def test_fit(model: Model, reps: int, rng: Any) -> pd.DataFrame:
 
 
 def test_common(model: Model, estimates: Estimates, method: str) -> HypothesisTest:
-    """The test of `common=`."""
+    """The test of `common=`, or of a known spread."""
     specification = model._specification
-    if specification.common is None:
+    if not specification.restricted:
         raise ValueError("This model has no restriction to test. Fit one with common=.")
     tests = model._restriction_tests()
     check_choice("method", method, tests)

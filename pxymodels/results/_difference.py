@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pxymodels._errors import listing
-from pxymodels._typing import IntArray
+from pxymodels._typing import IntArray, Role
+from pxymodels.data._observations import Observations
 from pxymodels.inference._difference import difference_methods
 from pxymodels.inference._method import Menu
-from pxymodels.inference.resampling._bootstrap import BOOTSTRAP
+from pxymodels.inference.resampling._bootstrap import with_bootstrap
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.likelihoods._likelihood import Stratum
 from pxymodels.likelihoods._product import Product, error_of_difference
@@ -92,6 +93,11 @@ class DifferenceQuestion(Question):
             raise ValueError(
                 "difference needs two fits with a family, and not the nonparametric model."
             )
+        for part in self.parts:
+            part.model._require_estimate("A difference")
+            if paired:
+                part.model._require_values("paired=True")
+        self.surveyed = first.surveyed or second.surveyed
         kinds = [part.cov_type for part in self.parts]
         self.cov_type = next((kind for kind in kinds if kind in SANDWICHES), kinds[0])
         indices = [np.array([part.value]) for part in self.parts]
@@ -114,9 +120,10 @@ class DifferenceQuestion(Question):
 
     @cached_property
     def menu(self) -> Menu:
-        censored = any(any(part.model._sample.description.censored) for part in self.parts)
+        samples = [part.model._sample.description for part in self.parts]
+        censored = any(about.only_right_censored(role) for about in samples for role in Role)
         offers = difference_methods([part.menu for part in self.parts], censored)
-        return Menu(offers | BOOTSTRAP, links=False)
+        return Menu(with_bootstrap(offers, samples), links=False)
 
     @cached_property
     def fit(self) -> Fit:
@@ -183,11 +190,25 @@ def _of_shared_units(parts: tuple[ModelQuestion, ModelQuestion], fits: tuple[Fit
         Stratum(int(n), tuple(np.flatnonzero(on))) for n, on in zip(sizes, patterns, strict=True)
     )
     columns = np.hsplit(places, [len(labels[0])])
-    ordered = (
+    ordered = [
         fit.of_equivalent(fit.likelihood.reordered([at[at >= 0] for at in own.T]))
         for fit, own in zip(fits, columns, strict=True)
-    )
+    ]
+    _check_counts([data for fit in ordered for data in fit.likelihood.data], places)
     return Product.fit(*ordered, shared=shared, clusters=_clusters(parts, columns))
+
+
+def _check_counts(sides: list[Observations], places: IntArray) -> None:
+    """Refuse a row that stands for more units in one fit than in the other."""
+    counts = np.where(places >= 0, 1.0, np.nan)
+    for own, data in zip(counts.T, sides, strict=True):
+        if data.frequency is not None:
+            own[own > 0] = data.frequency[0]
+    if (np.nanmax(counts, axis=1) > np.nanmin(counts, axis=1)).any():
+        raise ValueError(
+            "paired=True needs the same units in both fits, but their rows have different counts. "
+            "Give both the same freq_weights=."
+        )
 
 
 def _clusters(

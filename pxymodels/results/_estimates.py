@@ -32,6 +32,8 @@ class Estimates:
     df_inference: int | None = None
     #: Whether the caller's start led to another maximum than the default fit finds.
     from_start: bool = False
+    #: Where the likelihood has no maximum: finite values that set the scales of searches.
+    stand_in: "Estimates | None" = None
 
     @property
     def errors(self) -> FloatArray:

@@ -78,6 +78,7 @@ def positions(model: Model, names: Any) -> list[int]:
 
 def constraints(model: Model, hypothesis: Any) -> tuple[FloatArray, FloatArray]:
     """The hypothesis as R and q."""
+    model._require_estimate("A test of the parameters")
     return read_hypothesis(hypothesis, model.data.xnames, lambda: _other_names(model))
 
 
@@ -107,7 +108,11 @@ def term_hypotheses(
     """The name and the matrix of each term, and of each other regular parameter."""
     covariates, terms = model._sample.covariates, np.array(model.data.xnames, object)
     if covariates is not None:
-        terms[: len(covariates.names)] = covariates.terms
+        q = len(covariates.spread_sides)
+        p = len(covariates.names) - q
+        terms[:p] = covariates.terms[:p]
+        for at, term in enumerate(covariates.terms[p:], len(terms) - q):
+            terms[at] = f"{terms[at].partition(':')[0]}:{term}"
     terms, rows = terms[estimates.regular], np.eye(len(terms))[estimates.regular]
     tests = [(term, rows[terms == term]) for term in dict.fromkeys(terms)]
     combined = [(text, rows[[text in term for term in terms]]) for text in combine_terms or ()]
@@ -124,8 +129,10 @@ def checked_inverse(estimates: Estimates, matrix: FloatArray) -> FloatArray:
 
 def bootstrap(model: Model, estimates: Estimates, nrep: int, rng: Any) -> pd.DataFrame:
     """The parameters of each replicate."""
+    model._require_estimate("The bootstrap")
     sample = in_standard_order(model._fit_at(None))
-    resample = "cases" if model._smooth else "parametric"
+    by_cases = model._smooth and not model._sample.description.summarised
+    resample = "cases" if by_cases else "parametric"
     chunks = bootstrap_fits(sample, check_reps("nrep", nrep), resample, make_streams(rng))
     theta = np.concatenate([chunk.theta for chunk in chunks])
     lost = int(np.isnan(theta).any(axis=1).sum())

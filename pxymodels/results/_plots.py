@@ -8,38 +8,61 @@ from scipy import special
 
 from pxymodels._errors import check_choice, check_count, check_fraction
 from pxymodels._typing import Role
+from pxymodels.data._observations import Observations
 from pxymodels.data._reference import spanning
 from pxymodels.data._sample import ROLES
 from pxymodels.graphics import _data, _inference
-from pxymodels.inference.resampling._goodness import empirical_cdf
+from pxymodels.inference._empirical import empirical_cdf, turnbull
 from pxymodels.results._estimates import Estimates
 from pxymodels.results._procedure import Procedure, check_level, options_by_method
 from pxymodels.results._protocol import Model
 from pxymodels.results._question import ModelQuestion, question_at
 from pxymodels.results._summary import headline
 
+# Up to this many units, each of a row's units has its own point.
+_MOST_POINTS = 10**5
 _LEVELS = 2 * special.ndtr(np.linspace(0.02, 3.1, 24)) - 1
 
 
 def _sides(model: Model, estimates: Estimates) -> list[_data.Side]:
+    model._require_estimate("This plot")
     specification, about = model._specification, model._data.description
     laws = model._distributions(estimates.params) if model._parametric else (None, None)
-    pairs = zip(model._comparable_sides(), model._sides(), strict=True)
-    sampled, sides = dict(zip(specification.sampled, pairs, strict=True)), []
+    sampled, sides = dict(zip(specification.sampled, model._comparable_sides(), strict=True)), []
     for role, label, law in zip(Role, about.labels, laws, strict=True):
         name = label if ROLES[role] in label.casefold() else f"{ROLES[role]}: {label}"
-        if role not in sampled:
-            empty, known = np.empty(0), specification.known
-            constant = known.loc if known is not None and known.constant else None
-            sides.append(_data.Side(name, empty, empty > 0, empty, empty, law, constant))
+        if role in sampled and not about.summarised:
+            data = sampled[role]
+            sides.append((_ranked if data.only_right_censored else _by_turnbull)(name, data, law))
             continue
-        values, data = sampled[role]
-        (order,), (cdf,) = empirical_cdf(values[None, :], data)
-        observed = np.ones(len(order), bool) if data.observed is None else data.observed[0, order]
-        # The middle of each value's own step.
-        step = np.diff(cdf, prepend=0) if data.skipped is None else 1 / (len(order) + data.unseen)
-        sides.append(_data.Side(name, values[order], observed, cdf, cdf - step / 2, law))
+        empty, known = np.empty(0), None if role in sampled else specification.known
+        constant = known.loc if known is not None and known.constant else None
+        sides.append(_data.Side(name, empty, empty > 0, empty, empty, law, constant))
     return sides
+
+
+def _ranked(name: str, data: Observations, law: Any) -> _data.Side:
+    data = data.expanded() if data.count <= _MOST_POINTS else data
+    (order,), (cdf,) = empirical_cdf(data.values, data)
+    weights = data.weighted(np.ones(data.values.shape))[0, order]
+    # The middle of each value's own step.
+    step = np.diff(cdf, prepend=0) if data.skipped is None else weights / (data.count + data.unseen)
+    values, observed = data.values[0, order], data.extent[0, order] == 0
+    return _data.Side(name, values, observed, cdf, cdf - step / 2, law, weights=weights)
+
+
+def _by_turnbull(name: str, data: Observations, law: Any) -> _data.Side:
+    """A step is drawn at its upper end, where its height is known; an exact one at its middle."""
+    steps = turnbull(data)
+    # The data say nothing of what comes before the first entry, so that part is the fit's.
+    before = law.cdf(steps.start)
+    cdf = before + (1 - before) * steps.cdf
+    positions = cdf - np.diff(cdf, prepend=before) * (steps.lower == steps.upper) / 2
+    closed = np.isfinite(steps.upper)
+    values = np.where(closed, steps.upper, steps.lower)
+    cdf = np.where(closed, cdf, np.append(before, cdf)[:-1])
+    observed, ends = closed & (positions < 1 - 1e-9), np.concatenate(data.ends)
+    return _data.Side(name, values, observed, cdf, positions, law, records=ends)
 
 
 def _response_label(model: Model) -> str:
@@ -57,6 +80,7 @@ def plot_overlap(model: Model, estimates: Estimates, ax: Any) -> Any:
 
 def plot_fit(model: Model, estimates: Estimates, ax: Any) -> Any:
     """The probability plots."""
+    model._require_values("plot_fit")
     sides = _sides(model, estimates)
     positive = [side.law is not None and side.law.support()[0] == 0 for side in sides]
     if model._specification.one_sample:

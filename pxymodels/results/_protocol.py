@@ -43,7 +43,7 @@ class Model(Protocol):
 
     @property
     def _incomplete(self) -> bool:
-        """Whether any value is censored, or any order statistic missing."""
+        """Whether any value is censored or truncated, or any order statistic missing."""
 
     def _dataless(
         self, params: FloatArray, point: FloatArray | None
@@ -51,6 +51,15 @@ class Model(Protocol):
         """What gives the joint law at design rows, or for None at the reference point."""
 
     def _menu(self, target: Target) -> Menu: ...
+
+    def _unbounded(self, target: Target) -> int:
+        """1 or -1 if the target's estimate is at that end of its range, for lack of a maximum."""
+
+    def _require_estimate(self, what: str) -> None:
+        """Refuse `what` if the results are only bounds."""
+
+    def _require_values(self, what: str) -> None:
+        """Refuse `what` if the model is from summaries."""
 
     def _irregular_limits(self, estimates: Estimates, alpha: float) -> FloatArray: ...
 
@@ -68,13 +77,17 @@ class Model(Protocol):
     @property
     def _parameter_map(self) -> ParameterMap: ...
 
+    @property
+    def _row_counts(self) -> FloatArray:
+        """How many units each row of `endog` stands for."""
+
     def _fit_at(self, point: FloatArray | None) -> Fit: ...
 
     def _sides(self) -> Data:
         """The sampled sides, on the response's scale."""
 
-    def _comparable_sides(self) -> list[FloatArray]:
-        """Their values as they would be at the reference point."""
+    def _comparable_sides(self) -> Data:
+        """Their records as they would be at the reference point."""
 
     def _notes(self, estimates: Estimates) -> list[Note]: ...
 

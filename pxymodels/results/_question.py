@@ -25,6 +25,8 @@ class Question(ABC):
     value: float
     error: float
     cov_type: str
+    #: Whether it rests on sampling weights, which every method on its menu allows for.
+    surveyed: bool
     #: A short name for the quantity, and its definition.
     name: str
     definition: str
@@ -65,7 +67,9 @@ class Question(ABC):
         )
         chosen = self.menu.methods[name]
         check_options(f"The method {name!r}", options, chosen.options)
-        if self.cov_type in SANDWICHES and not chosen.follows_covariance:
+        clustered = self.cov_type == "cluster"
+        ignored = self.cov_type in SANDWICHES and (clustered or not self.surveyed)
+        if ignored and not chosen.follows_covariance:
             warn(
                 f"The method {name!r} rests on the model, and ignores cov_type={self.cov_type!r}. "
                 "Only 'wald' uses the sandwich covariance."
@@ -90,13 +94,18 @@ class ModelQuestion(Question):
         require_sides(model, target)
         self.model, self.estimates, self.point, self.at = model, estimates, point, at
         self.cov_type, self.target = estimates.cov_type, target
+        self.surveyed = model._sample.description.surveyed
         self.name, self.definition = target.describe(model._sample.description.variables)
         if target == R and point is None:
             self.value, self.error = estimates.index, estimates.error
             return
-        likelihood, parameter_map = model._dataless(estimates.params, point)
-        self.target = target.near(likelihood.joint(parameter_map.working(estimates.params)[None]))
-        values, errors = value_and_error(model, estimates, self.target, point)
+        finite = estimates.stand_in or estimates
+        likelihood, parameter_map = model._dataless(finite.params, point)
+        self.target = target.near(likelihood.joint(parameter_map.working(finite.params)[None]))
+        if model._unbounded(target):
+            self.value, self.error = np.inf * model._unbounded(target), np.nan
+            return
+        values, errors = value_and_error(model, finite, self.target, point)
         self.value, self.error = float(values[0]), float(errors[0])
         if np.isnan(self.value + self.error):
             raise ConvergenceError(

@@ -109,6 +109,7 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         They are the margins of a paired model, and are at the means of any covariates. The
         absent side of a one-sample fit is None.
         """
+        self._model._require_estimate("distributions")
         return Distributions(*self._model._distributions(self._estimates.params))
 
     @property
@@ -586,14 +587,17 @@ class StressStrengthResults(GenericLikelihoodModelResults):
     @property
     def covjac(self) -> pd.DataFrame:
         """The covariance of the parameters from the outer product of the scores."""
-        return self._labelled(
-            _parameters.checked_inverse(self._estimates, self.score_obsv.T @ self.score_obsv)
-        )
+        scores = self._root_scores()
+        return self._labelled(_parameters.checked_inverse(self._estimates, scores.T @ scores))
+
+    def _root_scores(self) -> FloatArray:
+        """Scores whose squares add up to those of the units."""
+        return self.score_obsv / np.sqrt(self._model._row_counts)[:, None]
 
     @property
     def covjhj(self) -> pd.DataFrame:
         """The sandwich covariance of the parameters."""
-        influence = self.score_obsv @ _parameters.checked_inverse(self._estimates, -self.hessv)
+        influence = self._root_scores() @ _parameters.checked_inverse(self._estimates, -self.hessv)
         return self._labelled(influence.T @ influence)
 
     def bootstrap(
@@ -602,7 +606,7 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         """Bootstrap the parameters, resampling cases within each side, or whole pairs.
 
         A family with thresholds is sampled from its fit instead, as resampled cases do not
-        reproduce the law of a minimum.
+        reproduce the law of a minimum. So is a model from summaries.
 
         Parameters
         ----------
@@ -638,7 +642,7 @@ class StressStrengthResults(GenericLikelihoodModelResults):
     # Checks and plots.
 
     def test_common(self, method: str = "lr") -> HypothesisTest:
-        """Test the model's ``common=`` restriction, or its known CV.
+        """Test the model's ``common=`` restriction, or its known CV, shape or scale.
 
         Parameters
         ----------
@@ -659,9 +663,9 @@ class StressStrengthResults(GenericLikelihoodModelResults):
     def test_fit(self, *, reps: int = 999, rng: Any = 0) -> pd.DataFrame:
         """Test how well the family fits each side, by Anderson and Darling's statistic.
 
-        The p-value comes from refitting samples of the fitted model, with the same covariates and
-        censoring, so it allows for the estimated parameters. Paired models are tested on their
-        margins. A large p-value does not vouch for the tails beyond the data.
+        The p-value comes from refitting samples of the fitted model, with the same covariates,
+        censoring, inspections and entries, so it allows for the estimated parameters. Paired models
+        are tested on their margins. A large p-value does not vouch for the tails beyond the data.
 
         Parameters
         ----------
@@ -702,7 +706,10 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         return _plots.plot_overlap(self._model, self._estimates, ax)
 
     def plot_fit(self, ax: Any = None) -> Any:
-        """Draw a probability plot of each side, with Kaplan-Meier positions under censoring.
+        """Draw a probability plot of each side.
+
+        The positions are Kaplan and Meier's under right-censoring, and Turnbull's for intervals and
+        late entry.
 
         Parameters
         ----------

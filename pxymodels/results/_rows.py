@@ -29,6 +29,8 @@ class CovariateRows:
         every = model._sample.covariates
         covariates, columns = (None, None) if every is None else every.of_sides(roles)
         variables = [] if covariates is None else covariates.variables
+        if new is None:
+            model._require_values("A prediction for each fitted row")
         table = model._data.fitted_table() if new is None else _as_table(new, variables)
         frame = Frame(table, " ".join(map(str, variables)))
         rows = np.tile(np.zeros((2, 1)) if every is None else every.at_means, (frame.length, 1, 1))

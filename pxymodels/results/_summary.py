@@ -58,6 +58,9 @@ def summarize(
         _header(model, estimates, shown, response, title),
         _coefficients(names, shown.coefficients, "t" if estimates.use_t else "z", _ends(alpha)),
     ]
+    about = model._sample.description
+    if any(map(about.inexact, Role)) or any(about.entered):
+        tables.insert(1, _records(model))
     if not model._specification.one_sample:
         tables.append(_estimate(ModelQuestion(model, estimates), shown.interval, _ends(alpha)))
     return StressStrengthSummary(tables, shown.notes)
@@ -87,10 +90,9 @@ def _header(
     def size(role: Role) -> str:
         if role is specification.unsampled:
             return "known"
-        count, censored = about.counts[role], about.censored[role]
         if about.sizes is not None:
-            return f"{count} of {about.sizes[role]}"
-        return f"{count} ({censored} cens.)" if censored else str(count)
+            return f"{about.counts[role]} of {about.sizes[role]}"
+        return str(about.counts[role])
 
     roles = specification.sampled if specification.one_sample else tuple(Role)
     left = [
@@ -111,6 +113,17 @@ def _header(
     ]
     rows = [(*a, *b) for a, b in zip_longest(left, right, fillvalue=("", ""))]
     return Table(title or "Stress-Strength Results", None, rows, (16, 23, 17, 17), "rlr")
+
+
+def _records(model: Model) -> Table:
+    """How many units of each side have each kind of record."""
+    about, rows = model._sample.description, []
+    for role in model._specification.sampled:
+        exact = about.counts[role] - about.inexact(role)
+        others = about.censored, about.left, about.intervals, about.entered
+        rows.append([role.name.title(), str(exact), *(str(kind[role]) for kind in others)])
+    header = ["exact", "right-cens.", "left-cens.", "interval", "late entry"]
+    return Table(None, header, rows, (8, 13, 13, 13, 13, 13), "r" * 5)
 
 
 def _coefficients(names: Sequence[str], values: FloatArray, letter: str, ends: list[str]) -> Table:
@@ -151,7 +164,7 @@ def _estimate(question: Question, interval: Any, ends: list[str]) -> Table:
         ratio = abs(estimate) / error if error > 0 else 1
         digits = int(np.clip(3 + np.log10(max(ratio, 1)), 5, 10))
         cells = [f"{x:.{digits}g}" for x in (estimate, *(interval or ()))]
-        rows = [[question.name, cells[0], f"{error:.3g}", *cells[1:]]]
+        rows = [[question.name, cells[0], "" if np.isnan(error) else f"{error:.3g}", *cells[1:]]]
     rows = [row + [""] * (5 - len(row)) for row in rows]
     header = ["estimate", "std err", *ends]
     return Table(question.definition, header, rows, (16, 16, 10, 16, 16), "r" * 4)

@@ -1,17 +1,20 @@
 """Functions, modules and SciPy distributions, which are saved by the names that import them."""
 
 import importlib
+import pickle
 import sys
 from types import FrameType, ModuleType
 from typing import Any
 
 from scipy import stats
 
+from pxymodels.families._newer_scipy import Composite, Mixed, Truncated, Wrapped
 from pxymodels.families._shifted_exponential import truncated_rayleigh
 from pxymodels.saving._values import Unsaveable, decode, encode
 
 # Where to look for a function that does not know its module, as a ufunc does not.
 _HOMES = ("patsy.builtins", "numpy", "scipy.special", "scipy.stats")
+_COMPOSITES = {"mixture": Mixed, "truncated": Truncated, "wrapped": Wrapped}
 
 
 def encode_code(value: Any) -> Any:
@@ -63,12 +66,31 @@ def _by_name(value: Any) -> dict[str, Any]:
 def _law(law: Any) -> dict[str, Any]:
     if type(law) is type(truncated_rayleigh):
         return {"kind": "truncated_rayleigh"}
+    if isinstance(law, Composite):
+        kind = next(kind for kind, cls in _COMPOSITES.items() if type(law) is cls)
+        parts = encode(law.parts, _pickled if kind == "wrapped" else _by_name)
+        return {"kind": kind, "parts": parts, "name": law.name}
+    if hasattr(law, "xk"):
+        return {"kind": "tabulated", "values": encode(law.xk), "chances": encode(law.pk)}
     own: Any = getattr(stats, law.name or "", None)
     if type(own) is type(law):
         return {"kind": "import", "module": "scipy.stats", "name": law.name}
     # These are the arguments from which SciPy itself copies a distribution, to freeze it.
     options = {k: v for k, v in law._updated_ctor_param().items() if k != "seed"}
     return {"kind": "law", "cls": _by_name(type(law)), "options": encode(options, _by_name)}
+
+
+def _pickled(value: Any) -> Any:
+    """One of SciPy's newer objects that could not be taken apart is left to pickle, if it can."""
+    try:
+        if not _for_a_worker():
+            pickle.dumps(value)
+    except (AttributeError, pickle.PicklingError):
+        raise ValueError(
+            f"The known side {value} cannot be saved, as SciPy builds it from local functions. "
+            "Give it as a classic distribution, such as scipy.stats.lognorm(0.5, scale=100)."
+        ) from None
+    return value
 
 
 def imported(module: str, name: str | None) -> Any:
@@ -85,4 +107,6 @@ _DECODERS: dict[str, Any] = {
     "frozen": lambda law, args, keywords: law(*args, **keywords),
     "law": lambda cls, options: cls(**options),
     "truncated_rayleigh": lambda: truncated_rayleigh,
+    "tabulated": lambda values, chances: stats.rv_discrete(values=(values, chances)),
+    **_COMPOSITES,
 }

@@ -43,6 +43,7 @@ def _write_block(block: Block) -> dict[str, Any]:
         "owners": block.plan.owners,
         "group": block.plan.group,
         "baseline": block.plan.baseline,
+        "spread": block.plan.spread,
         "factors": [_write_factor(factor) for factor in block.factors.values()],
         "typical": encode_table(block.typical),
         "shares": encode(block.shares),
@@ -60,6 +61,7 @@ def read_plan(saved: dict[str, Any]) -> Plan:
         owners=saved["owners"],
         group=saved["group"],
         baseline=saved["baseline"],
+        spread=saved["spread"],
     )
 
 

@@ -86,7 +86,8 @@ def _covariates(old: dict[str, Any]) -> Covariates:
 
 
 def _block(old: dict[str, Any]) -> Block:
-    plan, typical = read_plan(old), pd.DataFrame(old["typical"], range(len(old["shares"])))
+    plan = read_plan({**old, "spread": False})
+    typical = pd.DataFrame(old["typical"], range(len(old["shares"])))
     for name, levels in old["levels"].items():
         typical[name] = pd.Categorical.from_codes(typical[name], pd.Index(levels, dtype=object))
     scope, factors = Scope(Frame(typical), None, old["namespace"]), {}

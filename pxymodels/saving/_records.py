@@ -34,12 +34,22 @@ def write_sample(sample: Sample) -> dict[str, Any]:
         "notes": tuple(note.text for note in about.notes),
         "at_zero": about.at_zero,
         "reordered": about.reordered,
+        "left": about.left,
+        "intervals": about.intervals,
+        "entered": about.entered,
+        "surveyed": about.surveyed,
+        "summarised": about.summarised,
         "values": encode(sample.values),
         "is_strength": encode(sample.is_strength),
         "rows": encode(sample.rows),
         "observed": encode(sample.observed),
         "ranks": encode(sample.ranks),
         "design": encode(sample.design),
+        "width": encode(sample.width),
+        "entry": encode(sample.entry),
+        "frequency": encode(sample.frequency),
+        "survey": encode(sample.survey),
+        "spread_design": encode(sample.spread_design),
         "covariates": sample.covariates and write_covariates(sample.covariates),
         "table": encode_table(sample.table),
         "index": "rows" if positional else encode(labels, str),
@@ -63,6 +73,11 @@ def read_sample(saved: dict[str, Any]) -> Sample:
         notes=tuple(Note(Kind.DATA, text) for text in saved["notes"]),
         at_zero=saved["at_zero"],
         reordered=saved["reordered"],
+        left=saved["left"],
+        intervals=saved["intervals"],
+        entered=saved["entered"],
+        surveyed=saved["surveyed"],
+        summarised=saved["summarised"],
     )
     rows = decode(saved["rows"])
     return Sample(
@@ -73,6 +88,11 @@ def read_sample(saved: dict[str, Any]) -> Sample:
         observed=decode(saved["observed"]),
         ranks=decode(saved["ranks"]),
         design=decode(saved["design"]),
+        width=decode(saved["width"]),
+        entry=decode(saved["entry"]),
+        frequency=decode(saved["frequency"]),
+        survey=decode(saved["survey"]),
+        spread_design=decode(saved["spread_design"]),
         covariates=saved["covariates"] and read_covariates(saved["covariates"]),
         table=decode_table(saved["table"]),
         index=pd.Index(rows) if saved["index"] == "rows" else decode(saved["index"]),
@@ -134,6 +154,7 @@ def write_estimates(estimates: Estimates) -> dict[str, Any]:
         "use_t": estimates.use_t,
         "df_inference": estimates.df_inference,
         "from_start": estimates.from_start,
+        "stand_in": estimates.stand_in and write_estimates(estimates.stand_in),
     }
 
 
@@ -152,6 +173,7 @@ def read_estimates(saved: dict[str, Any]) -> Estimates:
         use_t=saved["use_t"],
         df_inference=saved["df_inference"],
         from_start=saved["from_start"],
+        stand_in=saved["stand_in"] and read_estimates(saved["stand_in"]),
     )
 
 

@@ -86,7 +86,8 @@ def compare_families(
             fit = StressStrength.from_formula(
                 formula, data, family=family, eval_env=environment, **options
             ).fit(**fitting)
-            row.update(aic=fit.aic, values=fit.endog.size + fit._model._sample.description.at_zero)
+            about = fit._model._sample.description
+            row.update(aic=fit.aic, values=sum(about.counts) + about.at_zero)
             if not fit._model._specification.one_sample:
                 index = fit._question(at=asking.get("at")).value
                 row.update(R=special.ndtr(index), failure_probability=special.ndtr(-index))
@@ -154,7 +155,7 @@ def pairwise_R(
         raise ValueError(
             "pairwise_R compares every pair of levels, so it takes no stress= or strength=."
         )
-    pairs = level_pairs(formula, data, options.get("subset"), environment.namespace, _MOST_LEVELS)
+    pairs = level_pairs(formula, data, environment.namespace, options, _MOST_LEVELS)
     levels = {level for pair in pairs for level in pair}
     fitting, asking = _split(options)
     rows, errors = [], []

@@ -43,9 +43,9 @@ def simulate_coverage(
     Parameters
     ----------
     truth : result, Quantity, pair of distributions, MarshallOlkin or multivariate_normal
-        A fitted result, or a quantity from one, is simulated at its estimates, with its covariates
-        and censoring. A pair is (stress, strength), as frozen SciPy distributions; it need not be
-        in the fitted family. None in a pair leaves one sample alone.
+        A fitted result, or a quantity from one, is simulated at its estimates, with its covariates,
+        counts, censoring, inspections and entries. A pair is (stress, strength), as frozen SciPy
+        distributions; it need not be in the fitted family. None in a pair leaves one sample alone.
     sizes : int or (int, int), optional
         The sample sizes; by default those of a fitted result. A side whose size is None is
         treated as known, and may then be a number.
@@ -68,9 +68,10 @@ def simulate_coverage(
     quantity : callable, optional
         What to study in place of R: a function such as ``lambda res: res.quantile(0.1)``.
     **options
-        The model to fit: ``family=``, ``common=``, ``cv=`` and ``ties=``. The design:
-        ``censored=``, the share of each side that is right-censored, with ``censoring=`` one of
-        ``"type-1"`` (the default), ``"type-2"`` and ``"random"``; or ``at=`` for a fitted result.
+        The model to fit: ``family=``, ``common=``, ``cv=``, ``ties=``, ``shape=`` and
+        ``scale=``. The design: ``censored=``, the share of each side that is right-censored, with
+        ``censoring=`` one of ``"type-1"`` (the default), ``"type-2"`` and ``"random"``; or ``at=``
+        for a fitted result.
 
     Returns
     -------

@@ -223,7 +223,10 @@ def _equal_spreads(
             f"For family={name!r} with common={common!r}, R alone does not fix the power. Give the "
             "truth as two frozen SciPy distributions, a MarshallOlkin or a fitted result."
         )
-    tau = family.shapes[0].fixed or 0.0
+    spread = options.get(str(family.spread))
+    if isinstance(spread, (tuple, list)):
+        raise ValueError("With a pair of known spreads, give the truth as two distributions.")
+    tau = family.with_spread(spread).shapes[0].fixed or 0.0
     base = family.freeze(0.0, tau)
     if any(known):
         return (base.isf(reliability), base) if known[0] else (base, base.ppf(reliability))

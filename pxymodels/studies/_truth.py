@@ -8,9 +8,12 @@ from scipy import special, stats
 
 from pxymodels._errors import check_choice, check_count, check_options, is_number, warn
 from pxymodels._typing import FloatArray, Role
-from pxymodels.data._sample import ROLES, Observations
+from pxymodels.data._observations import Observations
+from pxymodels.data._sample import ROLES
+from pxymodels.families import FAMILIES
 from pxymodels.families._joint import Independent, Joint, NormalPair, ShockPair
 from pxymodels.families._known import Known
+from pxymodels.families._newer_scipy import as_frozen
 from pxymodels.inference._method import Menu
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.likelihoods._likelihood import Data
@@ -28,7 +31,7 @@ from pxymodels.targets._interference import interference
 from pxymodels.targets._reliability import R
 from pxymodels.targets._target import Target
 
-MODEL_OPTIONS = ("family", "common", "cv", "ties")
+MODEL_OPTIONS = ("family", "common", "cv", "ties", "shape", "scale")
 _DESIGN_OPTIONS = ("censored", "censoring", "at")
 _QUANTITY_ADVICE = (
     "quantity= must ask a result for a Quantity, as lambda res: res.quantile(0.1) does. "
@@ -84,10 +87,8 @@ class Scenario:
 
     @property
     def incomplete(self) -> bool:
-        """Whether its samples are censored, or lack order statistics."""
-        return any(
-            d.observed is not None or d.skipped is not None for d in self.fit.likelihood.data
-        )
+        """Whether its samples are censored or truncated, or lack order statistics."""
+        return not all(data.complete for data in self.fit.likelihood.data)
 
     @np.errstate(all="ignore")
     def draw(self, seed: int, count: int) -> Fit:
@@ -118,6 +119,17 @@ def _at_its_own_design(question: Question) -> Scenario:
     return Scenario(fit, question.menu, target, float(fit.value(target)[0]))
 
 
+def _check_simulable(source: Model | Question) -> None:
+    parts = getattr(source, "parts", [source])
+    for model in (getattr(part, "model", part) for part in parts):
+        model._require_estimate("A study of a fit")
+        if model._sample.description.surveyed:
+            raise ValueError(
+                "Sampling weights do not say how the sample was drawn, so it cannot be simulated. "
+                "Pass res.distributions as the truth, with sizes, to study an unweighted sample."
+            )
+
+
 def make_scenario(
     truth: Any, sizes: Any, options: dict[str, Any], quantity: Any = None
 ) -> Scenario:
@@ -127,6 +139,7 @@ def make_scenario(
         raise ValueError(_QUANTITY_ADVICE)
     sizes = sizes.tolist() if isinstance(sizes, np.ndarray) else sizes
     if isinstance(truth, (StressStrengthResults, Quantity)):
+        _check_simulable(truth._question if isinstance(truth, Quantity) else truth._model)
         cov_type = (truth._question if isinstance(truth, Quantity) else truth).cov_type
         if cov_type in SANDWICHES:
             warn(
@@ -161,6 +174,7 @@ def make_scenario(
             "The truth must be a fitted result, a (stress, strength) pair of frozen SciPy "
             "distributions, a MarshallOlkin, or a frozen bivariate scipy.stats.multivariate_normal."
         )
+    truth = truth if paired else [as_frozen(side, "The truth") for side in truth]
     sizes = _checked_sizes(sizes, truth, paired)
     model_options = {name: options[name] for name in MODEL_OPTIONS if name in options}
     if paired:
@@ -211,8 +225,9 @@ def _restated(
     specification, about = model._specification, model._sample.description
     if model._sample.covariates is not None or model._incomplete:
         raise ValueError(
-            "A fit with covariates or censoring can be simulated only at its own design. For "
-            "another, pass res.distributions as the truth, with sizes and censored=."
+            "A fit with covariates, censoring or late entry can be simulated only at its own "
+            "design. For another, pass res.distributions as the truth, with sizes and "
+            "censored=."
         )
     if sizes is None:
         sizes = about.counts
@@ -225,6 +240,9 @@ def _restated(
         "family": specification.families if specification.mixed else specification.families[0]
     }
     own.update(common=specification.common, cv=specification.cv)
+    for role in (role for role in Role if specification.spreads[role] is not None):
+        name = str(FAMILIES[specification.families[role]].spread)
+        own.setdefault(name, [None, None])[role] = specification.spreads[role]
     if not model._parametric:
         own["ties"] = specification.ties
     truth: Any = list(results.distributions)
@@ -291,10 +309,8 @@ def _true_index(truth: Any, ties: str) -> float:
             )
         return float(np.diff(truth.mean)[0] / np.sqrt([-1, 1] @ truth.cov @ [-1, 1]))
     x, y = truth
-    if not (_is_discrete(x) or _is_discrete(y)):
+    if not (_is_discrete(x) or _is_discrete(y)) or is_number(x) or is_number(y):
         return interference(x, y).reliability_index
-    if is_number(x) or is_number(y):
-        raise ValueError("A discrete truth needs a distribution on the other side too.")
     atoms, other, sign = (x, y, 1) if _is_discrete(x) else (y, x, -1)
     values, chances = _atoms(atoms)
     if _is_discrete(other):
@@ -375,6 +391,7 @@ def _template(
         try:
             x, y = (d and d.values[0] for d in drawn)
             model = StressStrength.from_samples(x, y, **options, **status)
+            model._require_estimate("A study")
             answer = None if quantity is None else quantity(model.fit())
         except ValueError as refusal:
             error = refusal

@@ -11,6 +11,7 @@ from pxymodels.families import FAMILIES
 from pxymodels.families._family import Member
 from pxymodels.families._known import Known
 from pxymodels.families._rank import Rank
+from pxymodels.numerics._probability import score_of_log_tails
 from pxymodels.numerics._quadrature import normal_expectation
 from pxymodels.targets._closed_forms import independent_index
 from pxymodels.targets._integral import integrated_index
@@ -35,6 +36,8 @@ def given_index(x: Known, y: Known, loading: Loading) -> float:
     """For the order statistics that `loading` names; NaN if it cannot be had accurately."""
     if x.constant and y.constant:
         return np.inf if x.loc < y.loc else -np.inf
+    if x.discrete or y.discrete:
+        return _summed_index(x, y, loading)
     members, loading = _members(x, y), loading._replace(factor=None, shift=None)
     if members is not None:
         tied = members[0].shapes[0][0] == members[1].shapes[0][0]
@@ -47,6 +50,21 @@ def given_index(x: Known, y: Known, loading: Loading) -> float:
         return -special.ndtri_exp(log_failure)
     log_success = _log_exceeds(capacity, load)
     return special.ndtri_exp(log_success) if log_success < np.log(0.6) else np.nan
+
+
+def _summed_index(x: Known, y: Known, loading: Loading) -> float:
+    """As a sum over the values of a discrete side. A tie is a failure."""
+    sides = [(x, loading.stresses), (y, loading.strengths)]
+    sign = 1 if x.discrete or x.constant else -1
+    (own, own_rank), (other, other_rank) = sides[::sign]
+    log_chances, single = (
+        own.atoms.of_rank(own_rank)[0],
+        partial(other.log_tail_at, own.loc + own.atoms.values),
+    )
+    below, above = (
+        np.logaddexp.reduce(log_chances + other_rank.log_tail(single, tail)) for tail in Tail
+    )
+    return float(-sign * score_of_log_tails(below, above))
 
 
 def _members(x: Known, y: Known) -> tuple[Member, Member] | None:

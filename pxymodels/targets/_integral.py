@@ -132,7 +132,10 @@ class _Integral:
         size = len(part)
         gradient, second = np.zeros((size, self.k)), np.zeros((size, self.k, self.k))
         if isinstance(self.driver, Known) and self.driver.constant:
-            integral = Expectation.at_zero(log_g, size)
+            integral = Expectation.at_nodes(log_g, size, np.zeros(1), np.zeros(1), self.k > 0)
+        elif isinstance(self.driver, Known) and self.driver.discrete:
+            atoms = self.driver.atoms.of_rank(self.loading.stresses)
+            integral = Expectation.at_nodes(log_g, size, *atoms, self.k > 0)
         else:
             integral = normal_expectation(log_g, size)
         for rows, z, shares in integral.panels if self.k else ():

@@ -49,8 +49,9 @@ def interference(
 
     Parameters
     ----------
-    stress, strength : frozen continuous SciPy distribution, or float
-        The two sides.
+    stress, strength : SciPy distribution, or float
+        The two sides: frozen distributions, continuous or discrete, or newer objects such as
+        ``stats.Normal`` and ``stats.Mixture``. A tie counts as a failure.
     loads, needed, of : int
         For the chance that at least `needed` of `of` independent strengths exceed the largest of
         `loads` independent stresses.

@@ -36,8 +36,7 @@ class Quantile(Solution):
         side = joint.side(self.role)
         assert isinstance(side, Member)
         e = (self.scale.origin - side.origin) + self.scale.unit * value - side.location
-        below, above = (side.family.law.log_tail(e, side.shapes, tail) for tail in Tail)
-        return np.where(below < above, -special.ndtri_exp(below), special.ndtri_exp(above))
+        return -side.family.law.score(e, side.shapes)
 
     def _residual(self, side: Member) -> FloatArray:
         return side.family.law.quantile(

@@ -20,7 +20,7 @@ import pandas as pd
 from scipy import special, stats
 
 import pxymodels as pxy
-from pxymodels.data._sample import Observations
+from pxymodels.data._observations import Observations
 from pxymodels.inference._pivot import LOWER, UPPER
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.studies._truth import make_scenario

@@ -226,9 +226,34 @@ def weibull_regression():
     )
 
 
+def weibull_intervals():
+    from survival import survreg
+
+    rng, n = np.random.default_rng(1), 100_000
+    life = 100 * rng.weibull(2, n)
+    frame = pd.DataFrame(
+        {"low": life * rng.uniform(0.7, 1, n), "high": life * rng.uniform(1, 1.3, n)}
+    )
+
+    def check(fit, theirs):
+        expected = theirs.coefficients[0], -np.log(np.ravel(theirs.scale)[0])
+        assert_allclose(fit.params, expected, rtol=1e-6)
+
+    return Case(
+        "Weibull fit of 100,000 distinct intervals",
+        "`survreg` in `survival`",
+        3,
+        lambda: from_formula(
+            "low ~ 1", frame, family="weibull", upper="high", known_stress=10
+        ).fit(),
+        lambda: survreg("Surv(low, high, type='interval2') ~ 1", data=frame, dist="weibull"),
+        check,
+    )
+
+
 CASES = [
     *(fit_small, fit_large, rstar, normal_bca, normal_bca_cases, rank_bca, rank_large),
-    *(weibull_wald, weibull_bootstrap, weibull_regression),
+    *(weibull_wald, weibull_bootstrap, weibull_regression, weibull_intervals),
 ]
 
 
@@ -267,7 +292,7 @@ def main():
         print(markdown(pd.DataFrame(rows)), end="\n\n")
     if "growth" in names:
         print(markdown(growth_table()), end="\n\n")
-    print(machine("lifelines", "reliability"))
+    print(machine("lifelines", "reliability", "survival"))
 
 
 if __name__ == "__main__":

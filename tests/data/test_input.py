@@ -138,31 +138,35 @@ def test_one_group_and_too_few_values(name):
     frame = frame_for(name)
     with pytest.raises(ValueError, match="Two groups are needed.*only the level 'a'"):
         build(name, frame[frame.group == "a"])
-    with pytest.raises(ValueError, match="too few values"):
-        build(name, frame[frame.unit == frame.unit[frame.duplicated("unit")].iloc[0]])
+    one_each = frame[frame.unit == frame.unit[frame.duplicated("unit")].iloc[0]]
+    if "shape" in MODELS[name].options:
+        assert build(name, one_each).fit().nobs == 2
+    else:
+        with pytest.raises(ValueError, match="too few values"):
+            build(name, one_each)
 
 
 def estimates_a_spread(entry):
     fixed = {"exponential", "rayleigh", "marshall_olkin", "nonparametric"}
-    return families_of(entry)[0] not in fixed and "cv" not in entry.options
+    return families_of(entry)[0] not in fixed and not {"cv", "shape"} & set(entry.options)
 
 
 @models(estimates_a_spread)
 def test_no_spread(name):
     frame = frame_for(name)
     with pytest.raises(ValueError, match="no spread in life"):
-        build(name, frame.assign(life=np.where(frame.group == "a", 0.1, 0.7)))
+        build(name, frame.assign(life=np.where(frame.group == "a", 20.1, 20.7)))
 
 
 @models(lambda entry: set(families_of(entry)) & POSITIVE)
 def test_values_outside_the_support(name):
     frame = frame_for(name)
-    frame.loc[frame.groupby("group").life.idxmin(), "life"] = -2.5
+    frame.loc[frame.groupby("group").life.idxmin(), ["life", "start"]] = -2.5, 0
     with pytest.raises(ValueError, match=r"needs positive values, but life.* has -2\.5"):
         build(name, frame)
 
 
-@models(lambda entry: "status" in entry.options)
+@models(lambda entry: entry.options.get("status") == "failed")
 def test_status_rules(name):
     frame = frame_for(name)
     assert_clean(name, frame.astype({"failed": bool}))
@@ -212,7 +216,7 @@ def test_collinear_covariates(name):
 @grouped
 def test_samples_that_do_not_overlap_get_an_interval_and_a_note(name):
     frame = frame_for(name)
-    frame["life"] = np.where(frame.group == "b", frame.life + 1.1 * frame.life.max(), frame.life)
+    frame["life"] = np.where(frame.group == "b", frame.life + 2 * frame.life.max(), frame.life)
     results = build(name, frame).fit()
     interval = results.conf_int_R()
     assert 0 < interval.lower < interval.upper <= 1

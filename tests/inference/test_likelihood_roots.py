@@ -117,7 +117,8 @@ def regular(entry):
     return entry.options.get("family") not in irregular and "cv" not in entry.options
 
 
-@models(regular)
+# After late entry, the evidence against a far lower location is bounded.
+@models(lambda entry: regular(entry) and "entry" not in entry.options)
 def test_constrained_fits_reach_a_probability_of_1e_minus_50(name):
     test = fitted(name).test_R(1e-50, method="rstar", alternative="larger")
     assert np.isfinite(test.statistic) and test.statistic > 6

@@ -10,7 +10,7 @@ from scipy import special, stats
 from statsmodels.base.model import GenericLikelihoodModel
 
 import pxymodels as pxy
-from pxymodels.models._specification import CLASSES, model_class
+from pxymodels.models._specification import CLASSES
 from pxymodels.numerics._streams import make_streams
 from pxymodels.targets._reliability import R
 from tests.catalogue import MODELS, build, fitted, frame_for, models, seeded
@@ -42,7 +42,7 @@ def limits(results, **keywords):
 def test_every_family_and_class_has_a_row():
     listed = [build(name)._specification for name in MODELS]
     assert {name for name, _ in CLASSES} == {name for s in listed for name in s.families}
-    assert set(CLASSES.values()) == {model_class(s) for s in listed}
+    assert set(CLASSES.values()) == {type(build(name)) for name in MODELS}
 
 
 @models()
@@ -96,7 +96,7 @@ def test_statsmodels_optimisers_reach_it(name):
         results.model.fit(near_estimate(results), "nm", maxiter=1)
 
 
-@models(lambda e: is_parametric(e) and not {"status", "order"} & set(e.options))
+@models(lambda e: is_parametric(e) and e.complete)
 def test_information_is_the_variance_of_the_score(name):
     results, samples = fitted(name), 20_000
     model, likelihood = results.model, results.model._likelihood
@@ -109,7 +109,7 @@ def test_information_is_the_variance_of_the_score(name):
     assert (np.abs(error) < 4.5 * products.std(axis=0) / np.sqrt(samples)).all()
 
 
-@models(lambda e: "status" in e.options)
+@models(lambda e: not e.complete and "order" not in e.options)
 def test_information_under_censoring_is_the_observed_one(name):
     model, point = fitted(name).model, near_estimate(fitted(name))
     assert_allclose(model.information(point), -model.hessian(point))
@@ -126,6 +126,14 @@ def test_loglike_and_R_agree_with_the_scipy_distributions(name):
             life = np.maximum(frame.life[rows], law.support()[0] * (1 + 1e-14))
             failed = frame.get("failed", frame.life * 0 + 1)[rows] == 1
             expected[rows] = np.where(failed, law.logpdf(life), law.logsf(life))
+            if "seen" in frame:
+                expected[rows] = np.where(
+                    frame.seen[rows] == "left", law.logcdf(life), expected[rows]
+                )
+            if "start" in frame:
+                expected[rows] -= law.logsf(frame.start[rows])
+            if step := MODELS[name].options.get("resolution"):
+                expected[rows] = np.log(law.cdf(life + step / 2) - law.cdf(life - step / 2))
     assert_allclose(results.model.loglikeobs(results.params), expected, rtol=1e-9)
     assert_allclose(results.aic, 2 * len(results.params) - 2 * expected.sum())
     stress, strength = results.distributions
@@ -138,7 +146,8 @@ def test_loglike_and_R_agree_with_the_scipy_distributions(name):
 def test_swapping_the_roles_gives_the_complement(name):
     results, family = fitted(name), MODELS[name].options.get("family", "normal")
     family = family[::-1] if isinstance(family, tuple) else family
-    swapped = build(name, stress="b", family=family).fit()
+    shapes = {"shape": MODELS[name].options["shape"][::-1]} if "known-shape" in name else {}
+    swapped = build(name, stress="b", family=family, **shapes).fit()
     ties = results.tie_probability * is_parametric(MODELS[name])
     assert_allclose(swapped.R, 1 - results.R - ties, atol=1e-9)
     if not ties:
@@ -155,7 +164,10 @@ def moved(name, factor, offset):
             changes[key] = stats.norm(known.mean() * factor + offset, known.std() * factor)
         else:
             changes[key] = known * factor + offset
-    return build(name, frame.assign(life=frame.life * factor + offset), **changes).fit()
+    if "resolution" in MODELS[name].options:
+        changes["resolution"] = MODELS[name].options["resolution"] * factor
+    ends = {column: frame[column] * factor + offset for column in {"life", "start"} & set(frame)}
+    return build(name, frame.assign(**ends), **changes).fit()
 
 
 @models()
@@ -195,7 +207,7 @@ def test_one_sided_intervals_are_halves_of_a_two_sided_one(name):
     assert results.conf_int_R().method == results.methods[0]
 
 
-@models(lambda e: not e.known and not e.covariates and not {"status", "order"} & set(e.options))
+@models(lambda e: not e.known and not e.covariates and e.complete)
 def test_every_layout_gives_the_same_fit(name):
     frame, options = frame_for(name).sort_values("unit"), dict(MODELS[name].options)
     options.pop("pairs", None)

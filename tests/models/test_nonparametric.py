@@ -37,7 +37,9 @@ def test_the_estimate_and_delongs_variance_against_all_pairs(ties, weight):
 @pytest.mark.parametrize("ties", ["half", "strict"])
 def test_resamples_by_counting_equal_resamples_by_sorting(ties):
     likelihood = fit(X, Y, ties=ties).model._likelihood
-    counted = likelihood.select([RNG.integers(len(v), size=(30, len(v))) for v in (X, Y)])
+    counted = likelihood.select(
+        [RNG.integers(len(v), size=(30, len(v))) for v in (X, Y)], [None] * 2
+    )
     assert_allclose(counted.maxima(), likelihood.with_data(counted.data).maxima())
 
 

@@ -152,12 +152,12 @@ SCALES = [
     *("gumbel", "weibull", "weibull-shape", "loglogistic", "gamma", "gamma-shape", "exponential"),
     *("rayleigh", "gumbel-lognormal", "gamma-rayleigh", "weibull-censored", "normal-censored"),
     *("gamma-censored", "weibull-covariate", "normal-constant", "weibull-known", "shifted"),
-    *("shifted-ranked", "pareto", "bivariate-normal"),
+    *("shifted-ranked", "pareto", "bivariate-normal", "weibull-known-shape"),
 ]
 SHIFTS = [
     *("normal", "normal-scale", "logistic", "gumbel", "gumbel-scale", "gumbel-lognormal"),
     *("normal-censored", "normal-covariate", "normal-constant", "shifted", "shifted-scale"),
-    *("shifted-ranked", "bivariate-normal"),
+    *("shifted-ranked", "bivariate-normal", "logistic-both-tails", "normal-spread"),
 ]
 
 
@@ -177,6 +177,8 @@ def test_changing_the_stress_by_a_limit_gives_that_limit_of_R(name, question):
 def test_a_quantiles_limit_as_a_constant_stress_gives_that_limit_of_R(name):
     options = {**MODELS[name].options, "common": None}
     options["family"] = np.broadcast_to(family(MODELS[name]), 2)[1].item()
+    if "shape" in options:
+        options["shape"] = options["shape"][1]
     strengths = frame_for(name).query("group == 'b'")
     both = build(name, common=None).fit().quantile(0.1)
     alone = build(name, strengths, "life ~ 1", **options, side="strength").fit().quantile(0.1)
@@ -219,4 +221,6 @@ def test_a_table_over_covariates_has_the_answer_at_each_row(name, question):
     columns = ["estimate", "bse", "lower", "upper"]
     assert_allclose(table.loc[2, columns].astype(float), expected, rtol=1e-6, atol=1e-9)
     assert table.loc[1, columns].isna().all() and table.loc[0].equals(table.loc[3].rename(0))
-    assert table.lower[0] != table.lower[2]
+    # A covariate that scales both sides alike leaves every chance and factor as it is.
+    cancels = name == "weibull-covariate" and question not in ("quantile", "margin")
+    assert np.isclose(table.lower[0], table.lower[2], rtol=1e-6) == cancels

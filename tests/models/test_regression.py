@@ -299,7 +299,7 @@ def test_later_changes_to_the_callers_objects_change_nothing():
 
 
 def test_a_long_sample_summed_in_pieces_gives_the_same_fit(monkeypatch):
-    monkeypatch.setattr("pxymodels.data._sample._PIECE", 5)
+    monkeypatch.setattr("pxymodels.data._observations._PIECE", 5)
     results = build("weibull-covariate").fit()
     monkeypatch.undo()
     assert_allclose(results.cov_params(), fitted("weibull-covariate").cov_params())

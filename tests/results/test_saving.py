@@ -21,7 +21,7 @@ from pxymodels.models._saving import FORMAT
 from tests.catalogue import MODELS, build, fitted, frame_for, models
 from tests.data.example import DF, model, reloaded
 from tests.saved import formulas
-from tests.saved.make import digest, quantile_digest
+from tests.saved.make import digest, quantile_digest, record_digest
 
 SAVED = Path(__file__).parents[1] / "saved"
 FIXTURES = sorted(SAVED.glob("format-*/*.pickle"))
@@ -54,6 +54,15 @@ def test_so_do_fits_of_one_sample(path):
     expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
     assert_allclose(quantile_digest(results), expected, rtol=1e-6)
     assert "Interval for R" not in str(results.summary())
+
+
+@pytest.mark.parametrize(
+    "path", sorted(SAVED.glob("records-*/*.pickle")), ids=lambda path: path.stem
+)
+def test_so_do_counts_weights_summaries_and_bounds(path):
+    results = pxy.StressStrengthResults.load(path)
+    expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
+    assert_allclose(record_digest(results), expected, rtol=1e-6, atol=1e-12)
 
 
 def test_every_model_loads_in_a_new_process(tmp_path):

@@ -8,6 +8,9 @@ Fixtures are never rewritten: they stand for files that users hold.
 import json
 from pathlib import Path
 
+from scipy import stats
+
+import pxymodels as pxy
 from pxymodels.models._saving import FORMAT
 from tests.catalogue import MODELS, build
 from tests.saved import formulas
@@ -41,6 +44,36 @@ def quantile_digest(results):
     return [*results.params, results.llf, quantile.estimate, quantile.bse, *quantile.conf_int()]
 
 
+def record_fits():
+    """What the catalogue's models do not store."""
+    counted = {"family": "weibull", "upper": "by", "freq_weights": "parts"}
+    cracks = pxy.datasets.load_cracks()
+    laws = {
+        "table": stats.rv_discrete(values=([100, 365.5], [0.4, 0.6])),
+        "poisson": stats.poisson(300),
+    }
+    if hasattr(stats, "Mixture"):
+        bounded = stats.truncate(stats.Normal(mu=300, sigma=200), lb=0)
+        laws["mixture"] = stats.Mixture(
+            [bounded, stats.Normal(mu=900, sigma=10)], weights=[0.9, 0.1]
+        )
+    model, unfailed = pxy.StressStrength, {"status": [0] * 3, "known_stress": 4}
+    models = {
+        name: model.from_formula("after ~ 1", cracks, known_stress=law, **counted)
+        for name, law in laws.items()
+    }
+    models["surveyed"] = build("weibull", sampling_weights="temp")
+    models["summary"] = model.from_summary(*({"n": 9, "mean": m, "sd": 2} for m in (10, 15)))
+    models["success-run"] = model.from_samples(None, [4, 5, 6], **unfailed)
+    models["no-failure"] = model.from_samples(None, [4, 5, 6], family="gamma", shape=3, **unfailed)
+    return {name: own.fit() for name, own in models.items()}
+
+
+def record_digest(results):
+    """The same for those."""
+    return [results.R, results.llf, results.nobs, len(results.notes), *results.conf_int_R()]
+
+
 def save_new(folder, fits, digest):
     folder.mkdir(exist_ok=True)
     index = folder / "expected.json"
@@ -61,6 +94,7 @@ def main():
     fits["without-data"].remove_data()
     save_new(Path(__file__).parent / f"format-{FORMAT}", fits, digest)
     save_new(Path(__file__).parent / f"one-sample-{FORMAT}", one_sample_fits(), quantile_digest)
+    save_new(Path(__file__).parent / f"records-{FORMAT}", record_fits(), record_digest)
     save_new(Path(__file__).parent / f"formulas-{FORMAT}", formulas.fits(), formulas.digest)
 
 

@@ -150,11 +150,9 @@ def test_mass_that_floating_point_cannot_resolve_is_refused():
         failure(stats.beta(2, 0.05), stats.beta(2, 0.1))
 
 
-@pytest.mark.parametrize(
-    "bad", [stats.norm, stats.poisson(3), stats.norm([0, 1]), np.nan, "3", None]
-)
-def test_what_is_not_one_continuous_distribution_is_refused(bad):
-    with pytest.raises(ValueError, match="stress"):
+@pytest.mark.parametrize("bad", [stats.norm, stats.zipf(2), stats.norm([0, 1]), np.nan, "3", None])
+def test_what_is_not_one_usable_distribution_is_refused(bad):
+    with pytest.raises(ValueError, match="stress|spreads over"):
         pxy.interference(bad, 1)
 
 

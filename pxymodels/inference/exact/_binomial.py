@@ -38,15 +38,16 @@ class Binomial(ProbabilityPivot):
 
 
 def _signs(fit: Fit, target: Target) -> Pivot:
-    x, y = (data.values for data in fit.likelihood.data)
+    pairs = fit.likelihood.data[0]
+    (x, y), count = (data.values for data in fit.likelihood.data), round(pairs.count)
     if not isinstance(target, Allowance):
-        return Binomial((x < y).sum(axis=1), x.shape[1])
+        return Binomial(pairs.total(x < y), count)
     origin = getattr(fit.joint, "origin", 0.0)
 
     def at(value: FloatArray, rows: IntArray) -> Pivot:
         factor, shift = (part[:, None] for part in target.loading(value).change())
         loads = factor * x[rows] + ((factor - 1) * origin + shift)
-        return Binomial((loads < y[rows]).sum(axis=1), x.shape[1])
+        return Binomial(pairs.take(rows).total(loads < y[rows]), count)
 
     return Inverted(fit, target, at)
 

@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pxymodels._typing import FloatArray, IntArray
+from pxymodels._typing import FloatArray, IntArray, Role
+from pxymodels.families import FAMILIES
 from pxymodels.families._family import Family, Member
 from pxymodels.families._joint import Independent, take
+from pxymodels.families._known import Known
 from pxymodels.inference._pivot import Pivot
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.numerics._roots import decreasing_root
@@ -98,3 +100,13 @@ def for_system(pivot: Pivot, target: Target, laws: StandardLaws | None) -> Pivot
 def unit_member(family: Family, location: FloatArray) -> Member:
     """Members of a family whose tau is 0."""
     return Member(family, 0.0, location, (np.zeros_like(location),))
+
+
+def normal_laws(roles: tuple[Role, ...], index: FloatArray) -> Independent:
+    """Against a constant, the laws of any family give the same reliabilities as these do."""
+    normal, zero = FAMILIES["normal"], Known.of(0, "0")
+    if len(roles) == 2:
+        return Independent(unit_member(normal, 0 * index), unit_member(normal, np.sqrt(2) * index))
+    if roles == (Role.STRENGTH,):
+        return Independent(zero, unit_member(normal, index))
+    return Independent(unit_member(normal, -index), zero)

@@ -5,13 +5,14 @@ from functools import partial
 import numpy as np
 
 from pxymodels._typing import FloatArray, IntArray
-from pxymodels.data._sample import Observations
+from pxymodels.data._observations import Observations
 from pxymodels.families._joint import take
 from pxymodels.inference._method import Method, Offers, Unavailable
 from pxymodels.inference._pivot import UPPER, Envelope, Pivot
 from pxymodels.inference.exact._binomial import PAIRED_EXACT
 from pxymodels.inference.exact._inversion import from_index
-from pxymodels.inference.exact._location_scale import NONCENTRAL_T, ONE_TOTAL
+from pxymodels.inference.exact._known_spread import ONE_TOTAL
+from pxymodels.inference.exact._location_scale import NONCENTRAL_T
 from pxymodels.inference.likelihood._profile import PROFILE, ClosedRoot
 from pxymodels.inference.likelihood._rstar import RSTAR
 from pxymodels.inference.likelihood._wald import WALD

@@ -172,7 +172,7 @@ def likelihood_methods(
     modified: Callable[..., Pivot] = ModifiedRoot,
     signed: Callable[..., Pivot] = SignedRoot,
 ) -> Offers:
-    """The methods of any regular likelihood, best first."""
+    """The methods of any regular likelihood, best first. `censored` is plain right-censoring."""
     rstar: Offers = {"rstar": Method(modified)}
     if censored:
         # The adjustment is that for a fixed number of failures. With few failures by a fixed time

@@ -1,6 +1,6 @@
 """The percentile, bias-corrected, BCa and bootstrap-t intervals, for any model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,8 +9,10 @@ from scipy import special
 
 from pxymodels._errors import check_count
 from pxymodels._typing import FloatArray
+from pxymodels.data._sample import Description
 from pxymodels.inference._links import Link, get_link
-from pxymodels.inference._method import Method
+from pxymodels.inference._method import Method, Offers, Unavailable
+from pxymodels.inference._pivot import Pivot
 from pxymodels.inference._tabulated_pivot import TabulatedPivot
 from pxymodels.inference.resampling._samples import (
     MOST_REPS,
@@ -134,11 +136,17 @@ def _acceleration(sample: Fit, target: Target) -> float:
     if target.is_probability:
         # The smaller of R and 1 - R, relative to its largest value, so that nothing underflows.
         sign = -1 if sample.value(target)[0] < 0 else 1
-        logs = [(special.log_ndtr(-sign * values), kept) for values, kept in strata]
-        largest = max(log_tail.max() for log_tail, _ in logs)
-        strata = [(np.exp(log_tail - largest), kept) for log_tail, kept in logs]
-    influence = sign * np.concatenate([kept * (own - own.mean()) for own, kept in strata])
-    return (influence**3).sum() / (6 * (influence**2).sum() ** 1.5)
+        logs = [special.log_ndtr(-sign * own.estimates) for own in strata]
+        largest = max(log_tail.max() for log_tail in logs)
+        pairs = zip(strata, logs, strict=True)
+        strata = [own._replace(estimates=np.exp(log_tail - largest)) for own, log_tail in pairs]
+    sums = np.zeros(2)
+    for estimates, factor, repeats in strata:
+        repeats = np.ones(len(estimates)) if repeats is None else repeats
+        # The centre is the estimate from which the influences add up to zero.
+        influence = sign * factor * (estimates - np.average(estimates, weights=repeats * factor))
+        sums += [repeats @ influence**3, repeats @ influence**2]
+    return sums[0] / (6 * sums[1] ** 1.5)
 
 
 _OPTIONS = ("reps", "rng", "resample", "batch")
@@ -146,3 +154,26 @@ BOOTSTRAP = {
     **{kind: Method(partial(Bootstrap, kind), _OPTIONS) for kind in ("percentile", "bc", "bca")},
     "bootstrap-t": Method(partial(Bootstrap, "bootstrap-t"), (*_OPTIONS, "link")),
 }
+
+
+def with_bootstrap(offers: Offers, samples: Sequence[Description]) -> Offers:
+    """A model's own methods and the bootstrap's, less those that these samples rule out."""
+    offers = {**offers, **BOOTSTRAP}
+    if any(about.summarised for about in samples):
+        for name, method in BOOTSTRAP.items():
+            offers[name] = method._replace(build=partial(_from_the_model, method))
+        offers["bca"] = Unavailable("it needs the values themselves, and not their summaries")
+    if any(about.surveyed for about in samples):
+        reason = Unavailable("it takes no account of how sampling weights widen an interval")
+        able = "wald", "percentile", "bc", "bca"
+        offers = {name: offer if name in able else reason for name, offer in offers.items()}
+    return offers
+
+
+def _from_the_model(method: Method, fit: Fit, target: Target, **options: Any) -> Pivot:
+    if options.get("resample") == "cases":
+        raise ValueError(
+            "resample='cases' needs the values themselves, and not their summaries. "
+            "Use resample='parametric'."
+        )
+    return method.build(fit, target, **options)

@@ -1,26 +1,18 @@
 """Anderson and Darling's test of each side's fit, with its null law from a parametric bootstrap."""
 
 import numpy as np
+from scipy import special
 
-from pxymodels._typing import FloatArray, IntArray
-from pxymodels.data._sample import Observations
+from pxymodels._typing import FloatArray
+from pxymodels.data._observations import Observations
+from pxymodels.inference._empirical import empirical_cdf
 from pxymodels.inference.resampling._samples import chunk_size, in_standard_order
 from pxymodels.likelihoods._fit import Fit
+from pxymodels.numerics._probability import log_normal_density
 from pxymodels.numerics._streams import Streams
 
-
-def empirical_cdf(values: FloatArray, data: Observations) -> tuple[IntArray, FloatArray]:
-    """The order of `values` (B, n), and the empirical distribution function just after each.
-
-    It is Kaplan and Meier's under censoring, and rank / size where order statistics are missing.
-    """
-    n = values.shape[1]
-    if data.observed is not None:
-        order = np.lexsort((~data.observed, values))
-        failed = np.take_along_axis(data.observed, order, axis=1)
-        return order, 1 - np.cumprod(1 - failed / np.arange(n, 0, -1), axis=1)
-    ranks = np.arange(1, n + 1) + (np.zeros(values.shape) if data.skipped is None else data.skipped)
-    return np.argsort(values, axis=1, kind="stable"), ranks / (n + data.unseen)
+# The normal scores at which an expected distribution function is compared with the uniform one.
+_SCORES = np.sinh(np.linspace(-4, 4, 201)) / 4
 
 
 def anderson_darling(hazards: FloatArray, data: Observations) -> FloatArray:
@@ -28,7 +20,7 @@ def anderson_darling(hazards: FloatArray, data: Observations) -> FloatArray:
 
     `hazards` is minus the log of the fitted survival function at each value.
     """
-    size = hazards.shape[1] + data.unseen
+    size = data.count + data.unseen
     order, level = empirical_cdf(hazards, data)
     hazards = np.take_along_axis(hazards, order, axis=1)
     # A fitted threshold sits on the smallest value, where the weight is infinite.
@@ -43,23 +35,46 @@ def anderson_darling(hazards: FloatArray, data: Observations) -> FloatArray:
     return size * (hazards[:, 0] - u[:, 0] + steps.sum(axis=1) + beyond)
 
 
+def expected_anderson_darling(low: FloatArray, high: FloatArray, data: Observations) -> FloatArray:
+    """The same integral, for records whose ends have the cumulative hazards `low` and `high`.
+
+    Under the fit, each unit's probability is uniform between those of its record's ends. The
+    empirical distribution is the mean of these uniform laws.
+    """
+    start, end = -np.expm1(-low), -np.expm1(-high)
+    rate, total = 1 / np.maximum(end - start, 1e-300), np.zeros(len(start))
+    for z, u, step in zip(_SCORES, special.ndtr(_SCORES), np.gradient(_SCORES), strict=True):
+        gap = data.mean(np.clip((u - start) * rate, 0, 1)) - u
+        total += step * gap**2 * np.exp(log_normal_density(z)) / (u * special.ndtr(-z))
+    return data.count * total
+
+
+def _statistics(fit: Fit) -> FloatArray:
+    """For each side and each sample."""
+    likelihood, found = fit.likelihood, []
+    for s, (hazards, data) in enumerate(
+        zip(likelihood.cumulative_hazards(fit.theta), likelihood.data, strict=True)
+    ):
+        if data.only_right_censored:
+            found.append(anderson_darling(hazards, data))
+        else:
+            low, high = (likelihood.hazard(fit.theta, s, end) for end in data.ends)
+            found.append(expected_anderson_darling(low, high, data))
+    return np.array(found)
+
+
 @np.errstate(all="ignore")
 def fit_tests(fit: Fit, reps: int, streams: Streams) -> tuple[FloatArray, ...]:
     """For each side of one sample: the statistic, its p-value, and the replicates without a fit."""
-
-    def statistics(fits: Fit) -> FloatArray:
-        pairs = zip(
-            fits.likelihood.cumulative_hazards(fits.theta), fits.likelihood.data, strict=True
-        )
-        return np.array([anderson_darling(hazards, data) for hazards, data in pairs])
-
-    sample, batch = in_standard_order(fit), chunk_size(fit.likelihood)
-    likelihood = sample.likelihood
+    sample = in_standard_order(fit)
+    # The null law of the statistic has long stopped changing with the size at which this begins.
+    likelihood = sample.likelihood.thinned()
+    batch = chunk_size(likelihood)
     draws = (
         likelihood.simulate(fit.theta[0], streams, min(batch, reps - start))
         for start in range(0, reps, batch)
     )
     chunks = (Fit.of(likelihood.with_data(data)) for data in draws)
-    observed, null = statistics(sample), np.hstack([statistics(chunk) for chunk in chunks])
+    observed, null = _statistics(sample), np.hstack([_statistics(chunk) for chunk in chunks])
     lost = np.isnan(null).sum(axis=1)
     return observed[:, 0], (1 + (null >= observed - 1e-9).sum(axis=1)) / (1 + reps - lost), lost

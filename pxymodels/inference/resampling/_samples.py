@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pxymodels._errors import check_choice, check_count
 from pxymodels._typing import FloatArray, IntArray
+from pxymodels.data._observations import resampled_rows, stand_ins
 from pxymodels.likelihoods._fit import Fit
-from pxymodels.likelihoods._likelihood import Likelihood, Stratum
+from pxymodels.likelihoods._likelihood import Likelihood
 from pxymodels.numerics._streams import Streams
 from pxymodels.targets._target import Target
 
@@ -19,6 +20,8 @@ _CHUNK_VALUES = 2**17
 _LARGEST_CHUNK, _CHUNK_SUMMARIES = 2**12, 2**14
 # A larger side is jackknifed by groups, which keeps the cost linear in its size.
 _MOST_DELETIONS = 2000
+# The jackknife leaves out one unit of a row, or this share of them if that is more.
+_LEAST_SHARE = 1e-4
 
 
 def check_reps(name: str, reps: Any) -> int:
@@ -42,7 +45,7 @@ def check_resample(likelihood: Likelihood, resample: str | None) -> str:
 def chunk_size(likelihood: Likelihood) -> int:
     """How many samples like this one to hold at a time."""
     values = sum(
-        data.values.shape[1] * (1 if data.design is None else data.design.shape[-1])
+        data.breadth * (1 if data.design is None else data.design.shape[-1])
         for data in likelihood.data
     )
     return int(np.clip(_CHUNK_VALUES // values, 1, _LARGEST_CHUNK))
@@ -53,22 +56,32 @@ def in_standard_order(fit: Fit) -> Fit:
     return fit.of_equivalent(fit.likelihood.in_standard_order())
 
 
-def _columns(strata: Sequence[Stratum], picks: Sequence[IntArray], sides: int) -> list[IntArray]:
-    """Each side's positions of the units that were picked within each stratum."""
-    parts: list[list[IntArray]] = [[] for _ in range(sides)]
-    passed = np.zeros(sides, int)
-    for stratum, own in zip(strata, picks, strict=True):
+#: For one stratum, the positions of the rows in some new samples, and any counts for them.
+_Pick = tuple[IntArray, FloatArray | None]
+
+
+def _refit(likelihood: Likelihood, picks: Sequence[_Pick]) -> Fit:
+    """The fit of the rows that were picked within each stratum."""
+    columns: list[list[Any]] = [[] for _ in likelihood.data]
+    counts: list[list[Any]] = [[] for _ in likelihood.data]
+    passed = np.zeros(len(columns), int)
+    for stratum, (rows, own) in zip(likelihood.strata, picks, strict=True):
         for s in stratum.sides:
-            parts[s].append(own + passed[s] if passed[s] else own)
+            columns[s].append(rows + passed[s] if passed[s] else rows)
+            counts[s].append(own)
             passed[s] += stratum.size
-    return [own[0] if len(own) == 1 else np.hstack(own) for own in parts]
+    return Fit.of(likelihood.select(list(map(_joined, columns)), list(map(_joined, counts))))
+
+
+def _joined(parts: list[Any]) -> Any:
+    return parts[0] if len(parts) == 1 or parts[0] is None else np.hstack(parts)
 
 
 def bootstrap_fits(
     fit: Fit, reps: int, resample: str, streams: Streams, batch: int | None = None
 ) -> Iterator[Fit]:
     """Chunks of replicates: from the fitted model, or of cases within each stratum."""
-    likelihood, strata = fit.likelihood, fit.likelihood.strata
+    likelihood, counts = fit.likelihood, fit.likelihood.counts_by_stratum()
     if batch is None:
         summarised = resample == "parametric" and likelihood.draws_summaries
         batch = _CHUNK_SUMMARIES if summarised else chunk_size(likelihood)
@@ -78,32 +91,67 @@ def bootstrap_fits(
             data = likelihood.simulate_summaries(fit.theta[0], streams, count)
             yield Fit.of(likelihood.with_data(data))
         else:
-            pairs = zip(cycle(streams), strata)
-            picks = [rng.integers(n, size=(count, n)) for rng, (n, _) in pairs]
-            yield Fit.of(likelihood.select(_columns(strata, picks, len(likelihood.data))))
+            strata = zip(likelihood.strata, counts, cycle(streams))
+            picks = [resampled_rows(n, own, rng, count) for (n, _), own, rng in strata]
+            yield _refit(likelihood, picks)
 
 
-def jackknife(fit: Fit, target: Target) -> Iterator[tuple[FloatArray, float]]:
-    """For each stratum: the estimates without one unit or group, and the share that is kept."""
+class Deletions(NamedTuple):
+    """A stratum's estimates without some of its units. Each stands for `repeats` like it.
+
+    `factor` turns a change in the estimate into the influence of what was left out.
+    """
+
+    estimates: FloatArray
+    factor: FloatArray | float
+    repeats: FloatArray | None = None
+
+
+def jackknife(fit: Fit, target: Target) -> Iterator[Deletions]:
+    """For each stratum, the estimates without each unit or group of units."""
     likelihood, strata = fit.likelihood, fit.likelihood.strata
     quick = likelihood.without_each_unit(fit.theta)
     if quick is not None:
         parts = np.split(likelihood.value(target, quick), [strata[0].size])
-        yield from ((part, 1 - 1 / n) for part, (n, _) in zip(parts, strata, strict=False))
+        yield from (Deletions(own, 1 - 1 / n) for own, (n, _) in zip(parts, strata, strict=False))
         return
-    for number, (n, _) in enumerate(strata):
+    counts = likelihood.counts_by_stratum()
+
+    def estimates(number: int, pick: _Pick) -> FloatArray:
+        size = len(pick[0])
+        picks: list[_Pick] = [
+            (np.tile(np.arange(n), (size, 1)), None if own is None else np.tile(own, (size, 1)))
+            for (n, _), own in zip(strata, counts, strict=True)
+        ]
+        picks[number] = pick
+        return _refit(likelihood, picks).value(target)
+
+    step = chunk_size(likelihood)
+    for number, ((n, _), own) in enumerate(zip(strata, counts, strict=True)):
         group = -(-n // _MOST_DELETIONS)
-        # Groups must be a random choice of units, but a fixed one serves.
-        units = np.arange(n) if group == 1 else np.random.default_rng(n).permutation(n)
-        groups = units[: n - n % group].reshape(-1, group)
-        step, estimates = chunk_size(likelihood), []
-        for start in range(0, len(groups), step):
-            kept = _without(groups[start : start + step], n)
-            picks = [np.broadcast_to(np.arange(m), (len(kept), m)) for m, _ in strata]
-            picks[number] = kept
-            columns = _columns(strata, picks, len(likelihood.data))
-            estimates.append(Fit.of(likelihood.select(columns)).value(target))
-        yield np.concatenate(estimates), 1 - group / n
+        # Groups must be a random choice of rows, but a fixed one serves.
+        rows = np.arange(n) if group == 1 else np.random.default_rng(n).permutation(n)
+        groups = rows[: n - n % group].reshape(-1, group)
+        chunks = np.split(groups, range(step, len(groups), step))
+        if own is None:
+            found = [estimates(number, (_without(chunk, n), None)) for chunk in chunks]
+            yield Deletions(np.concatenate(found), 1 - group / n)
+            continue
+        # One unit among very many would change an estimate by less than its rounding.
+        removed = np.ceil(own * _LEAST_SHARE) if group == 1 else own
+        found = [estimates(number, _with_fewer(own, removed, chunk)) for chunk in chunks]
+        taken, held = removed[groups].sum(axis=1), own[groups].sum(axis=1)
+        units = taken if group == 1 else np.ones(len(groups))
+        factor = (1 - taken / own.sum()) / units
+        yield Deletions(np.concatenate(found), factor, held * units / taken)
+
+
+def _with_fewer(counts: FloatArray, removed: FloatArray, groups: IntArray) -> _Pick:
+    """The counts less those `removed` from each group of rows, and rescaled to one total."""
+    left = np.tile(counts, (len(groups), 1))
+    np.put_along_axis(left, groups, (counts - removed)[groups], axis=1)
+    left *= (counts.sum() - 1) / left.sum(axis=1, keepdims=True)
+    return stand_ins(left), left
 
 
 def _without(groups: IntArray, n: int) -> IntArray:

@@ -1,0 +1,78 @@
+"""Bounds from a test in which no unit failed."""
+
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import FloatArray, IntArray
+from pxymodels.data._observations import Observations
+from pxymodels.inference._method import Method
+from pxymodels.inference._pivot import LOWER, Pivot
+from pxymodels.inference.exact._inversion import for_system, normal_laws
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.targets._quantile import Quantile
+from pxymodels.targets._safety import Allowance
+from pxymodels.targets._target import Solution, Target
+
+
+class OneEnded(Pivot):
+    """A pivot at the `end` that the data bound. They say nothing about the other."""
+
+    def __init__(self, method: Method, end: int, fit: Fit, target: Target) -> None:
+        self._pivot, self._end = method.build(fit, target), end
+        self.centre, self.failure = self._pivot.centre, self._pivot.failure
+
+    def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        deviate, asked = -end * np.inf, end == self._end
+        if asked.any():
+            deviate[asked] = self._pivot.deviate(value[asked], end[asked], rows[asked])
+        return deviate
+
+    def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        limit, asked = -end * np.inf, end == self._end
+        if asked.any():
+            limit[asked] = self._pivot.limit(level[asked], end[asked], rows[asked])
+        return limit
+
+
+class _SuccessRun(Pivot):
+    """If a share R of all units would survive a load, n of them do so with chance R^n.
+
+    `load` is the largest stress, and n counts the `survivors` that went at least that far.
+    """
+
+    def __init__(self, survivors: Observations, load: float, target: Target) -> None:
+        self._survivors, self._load, self._target = survivors, load, target
+        self.centre, self.spread, self.reach = np.zeros(1), np.ones(1), target.reach
+
+    def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        target, load, index = self._target, np.full(len(value), self._load), value
+        if isinstance(target, Quantile):
+            load, index = target.scale.reported(value), np.full(len(value), target.index)
+        elif isinstance(target, Allowance):
+            factor, shift = target.loading(value).change()
+            load, index = factor * load + shift, np.full(len(value), target.index)
+        survivors = self._survivors.repeated(len(value))
+        count = survivors.total(survivors.values >= load[:, None])
+        return -special.ndtri_exp(count * special.log_ndtr(index))
+
+    def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        if not isinstance(self._target, Solution):
+            return super().limit(level, end, rows)
+        # No value is supported unless all the units together are enough.
+        all_units = self._survivors.count * special.log_ndtr(self._target.index)
+        limit, enough = np.full(len(rows), -np.inf), all_units < special.log_ndtr(-level)
+        limit[enough] = super().limit(level[enough], end[enough], rows[enough])
+        return limit
+
+
+def success_run(survivors: Observations, load: float) -> Method:
+    """The method for these survivors, on the response's scale."""
+
+    def build(fit: Fit, target: Target) -> Pivot:
+        pivot = _SuccessRun(survivors, load, target)
+        laws = partial(normal_laws, fit.likelihood.layout.roles)
+        return for_system(pivot, target, laws) if target.is_probability else pivot
+
+    return Method(lambda fit, target: OneEnded(Method(build), LOWER, fit, target))

@@ -1,0 +1,113 @@
+"""Whether the data can support the spread that a model gives them, and notes where they may not."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pxymodels._typing import FloatArray, IntArray
+from pxymodels.data import _columns
+from pxymodels.data._observations import Observations
+from pxymodels.data._sample import Sample
+from pxymodels.likelihoods._fit import Fit
+
+# Rounding is looked for among this many rows, and noted beyond this many standard deviations.
+_SCREENED, _COARSE = 2000, 0.5
+_MOST_LEVELS, _FEWEST_IN_LEVEL = 50, 3
+
+
+def why_no_spread(data: Observations, name: str, spread: str) -> str:
+    """For inexact records that one value, or the covariates, could account for."""
+    fix = f"or give a known {spread}="
+    if np.isfinite(data.extent).any():
+        return (
+            f"There is no spread in {name}: one value would fit every record, as when all the "
+            f"units fall in one interval or in two that touch. Inspect more often, {fix}."
+        )
+    if np.ptp(data.values) == 0 or data.design is not None:
+        return (
+            f"The pass/fail tests of {name} are at one load only"
+            f"{', given the covariates' * (data.design is not None)}, so they fix no spread. They "
+            "bound R at that load, as scipy.stats.binomtest(passed, tested).proportion_ci() does. "
+            f"For more, test at other loads, {fix}."
+        )
+    (lower,), (upper,) = data.ends
+    return (
+        f"The pass/fail tests of {name} are perfectly separated: no unit failed below "
+        f"{upper.min():g} and none passed above {lower.max():g}, so they fix no spread. The units "
+        "that passed bound R by themselves: fit those alone. For more, test at loads between "
+        f"these until passes and failures overlap, {fix}."
+    )
+
+
+def coarse_step(data: Observations, sd: float) -> float | None:
+    """The step of the exact values, if they repeat and it is large beside their spread `sd`."""
+    exact = np.flatnonzero(data.extent[0] == 0)[:_SCREENED]
+    distinct = np.unique(data.values[0, exact])
+    units = len(exact) if data.frequency is None else data.frequency[0, exact].sum()
+    if len(distinct) < 2 or len(distinct) == units:
+        return None
+    step = np.diff(distinct).min()
+    multiples = (distinct - distinct[0]) / step
+    on_grid = np.abs(multiples - np.round(multiples)).max() < 1e-3
+    return float(step) if on_grid and step > _COARSE * sd else None
+
+
+def factors_sharing_a_spread(sample: Sample) -> dict[str, IntArray]:
+    """The codes of each factor that the location depends on and the spread does not."""
+    covariates, found = sample.covariates, {}
+    if covariates is not None:
+        varied = {n for block in covariates.blocks if block.plan.spread for n in block.typical}
+        for name in covariates.variables:
+            if name not in varied and len(covariates.levels(name) or ()) > 1:
+                codes = _columns.labels(pd.Series(sample.table[name]), name).codes
+                found[name] = np.where(covariates.covers(name, sample.is_strength), codes, -1)
+    return found
+
+
+@np.errstate(all="ignore")
+def shared_spread_pvalue(fit: Fit, codes: list[IntArray]) -> float:
+    """The likelihood ratio test of one spread against one for each level; NaN if there is none.
+
+    `codes` has each side's levels. A level with too few values keeps its side's spread. The
+    statistic is scaled by its mean for normal samples, which is far above its degrees of freedom
+    when the levels are small.
+    """
+    likelihood, layout = fit.likelihood, fit.likelihood.layout
+    size = max(own.max() for own in codes) + 1
+    if size > _MOST_LEVELS:
+        return np.nan
+    blocks, units = [], []
+    for s, (data, own) in enumerate(zip(likelihood.data, codes, strict=True)):
+        member = (own[:, None] == np.arange(size)) & (layout.spreads[s] is not None)
+        informative = data.extent != np.inf if np.isfinite(data.extent).any() else data.extent < 0
+        counts = data.weighted(1.0 * informative)[0] @ member
+        enough = np.flatnonzero(counts >= _FEWEST_IN_LEVEL)
+        enough = enough[np.argsort(counts[enough], kind="stable")]
+        blocks.append(member[:, enough[:-1]] * np.sqrt(data.count / counts[enough[:-1]]))
+        units += list(counts[enough]) * (len(enough) > 1)
+    df = sum(block.shape[1] for block in blocks)
+    if not df:
+        return np.nan
+    sides, start = [], layout.q
+    for data, block in zip(likelihood.data, blocks, strict=True):
+        design = np.zeros((len(block), layout.q + df))
+        design[:, : layout.q] = 0 if data.spread_design is None else data.spread_design
+        design[:, start : start + block.shape[1]] = block
+        sides.append(replace(data, spread_design=design))
+        start += block.shape[1]
+    wider = replace(
+        likelihood, data=tuple(sides), layout=replace(layout, varied=layout.varied + (0,) * df)
+    )
+    (peak,) = wider.maxima_from(np.pad(fit.theta, ((0, 0), (0, df))), np.array([0]))[1]
+    statistic = 2 * (peak - fit.peak[0]) / _inflation(np.array(units))
+    return float(special.chdtrc(df, max(statistic, 0))) if np.isfinite(peak) else np.nan
+
+
+def _inflation(units: FloatArray) -> float:
+    """The mean of the statistic over its degrees of freedom, for normal levels of these sizes."""
+    df = units - 1
+    pooled = units.sum() * (special.digamma(df.sum() / 2) - np.log(units.sum()))
+    mean = pooled - units @ (special.digamma(df / 2) - np.log(units))
+    return mean / (len(units) - 1) if units.max() < 1e6 else 1.0
