@@ -44,6 +44,7 @@ def read_sample(
     options = OptionColumns(scope, request, len(parsed.responses))
     layout, terms, spread_terms = _choose_layout(scope, parsed, options, request)
     _check_scale(layout, request)
+    _check_spread_terms(scope, parsed.responses, spread_terms)
     found = Entries(scope, layout)
     for name, blank in options.blanks():
         found.add_blanks(name, blank)
@@ -213,6 +214,16 @@ def _spread_terms(request: Request) -> tuple[Term, ...]:
             f"spread_terms= must be terms, such as 'condition', not {request.spread_terms!r}."
         )
     return own.terms
+
+
+def _check_spread_terms(scope: Scope, responses: tuple[str, ...], terms: tuple[Term, ...]) -> None:
+    for code in (code for term in terms for code in term if code != GROUP):
+        for response in responses:
+            if set(scope.bind(response).variables) <= set(scope.bind(code).variables):
+                raise ValueError(
+                    f"spread_terms= uses the response, in {code!r}, which gives no likelihood. For "
+                    "a spread that grows with the value, use a family such as 'lognormal'."
+                )
 
 
 def _check_scale(layout: Layout, request: Request) -> None:

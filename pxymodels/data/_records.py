@@ -220,7 +220,9 @@ def _check_entries(
     if late.any():
         pairs = (f"{a:g} for {b:g}" for a, b in zip(entry[late], values[late], strict=False))
         raise ValueError(
-            f"Column {options.label('entry')!r} has an entry after the value: {listing(pairs)}. "
+            f"Column {options.label('entry')!r} has an entry after the value"
+            f"{', or at a left-censored one' * bool((entry == values)[late].any())}: "
+            f"{listing(pairs)}. "
             "An entry is the age or load that a unit had already survived when it was first seen, "
             "on the response's own scale. If the response is the time since entry, add the two."
         )

@@ -222,9 +222,9 @@ def _percent_ticks(
 
 
 def _plain_log_labels(ax: Any) -> None:
-    """Within a decade or so, matplotlib's labels for a log axis run into each other."""
+    """Within two decades, matplotlib's labels for a log axis run into each other."""
     low, high = ax.get_xlim()
-    if high < 30 * low:
+    if high < 100 * low:
         ticker = optional_module("matplotlib.ticker", "plot")
         spaced = ticker.MaxNLocator(5) if high < 5 * low else ticker.LogLocator(subs=(1, 2, 5))
         ax.xaxis.set(major_locator=spaced, major_formatter=ticker.StrMethodFormatter("{x:g}"))

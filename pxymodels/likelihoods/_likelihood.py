@@ -255,6 +255,15 @@ class RegularLikelihood(Likelihood):
         the data move with the parameters when their probabilities are fixed.
         """
 
+    @property
+    def may_level_off(self) -> bool:
+        """Whether it can tend to a finite height as a parameter grows without limit.
+
+        That of inspections does as the spread grows, and that of late entries as the location
+        falls.
+        """
+        return not all(data.only_right_censored for data in self.data)
+
     def alternative_starts(
         self, maxima: FloatArray, rows: IntArray, target: Target
     ) -> list[AlternativeStart]:
@@ -295,4 +304,5 @@ class RegularLikelihood(Likelihood):
             self.counts,
             None if held is None else constraint,
             rough=free is not None,
+            may_level_off=self.may_level_off,
         )

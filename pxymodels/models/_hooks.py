@@ -326,13 +326,7 @@ class ModelHooks(GenericLikelihoodModel):
         notes, texts = [*about.notes, *self._own_notes(estimates)], self._lesser_maximum()
         notes += [Note(Kind.MODEL, text) for text in texts]
         if about.surveyed:
-            text = (
-                "The units have sampling weights, which are scaled to a mean of 1. The "
-                "log-likelihood is then no true one, so AIC and BIC are only a rough guide."
-            )
-            notes.append(
-                Note(Kind.DATA, text if self._parametric else text.partition(",")[0] + ".")
-            )
+            notes.append(Note(Kind.DATA, self._about_sampling_weights()))
         if about.summarised:
             text = "The fit is from summaries, which cannot show whether the family suits the data."
             notes.append(Note(Kind.DATA, text))
@@ -361,6 +355,19 @@ class ModelHooks(GenericLikelihoodModel):
         if estimates.cov_type != "nonrobust":
             notes.append(Note(Kind.MODEL, estimates.cov_kwds["description"]))
         return notes
+
+    def _about_sampling_weights(self) -> str:
+        about, sizes = self._sample.description, []
+        for role, data in zip(self._specification.sampled, self._sides(), strict=True):
+            kish = data.count**2 / data.total(np.asarray(data.survey))[0]
+            sizes.append(f"{kish:,.0f} for {about.variables[role]}")
+        criteria = " The log-likelihood is no true one, so AIC and BIC are only a rough guide."
+        return (
+            "The units have sampling weights, which are scaled to a mean of 1. The effective "
+            f"sample size is {' and '.join(sizes)}; below about 200, intervals are too narrow."
+            + criteria
+            * self._parametric
+        )
 
     def _without_data(self: Self) -> Self:
         sample = self._sample

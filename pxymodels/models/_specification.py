@@ -43,7 +43,9 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
     cls = CLASSES[families[0], common]
     for name in sorted(set(options) & set(every) - set(cls._options)):
         what = f"family={family!r}" + (f" with common={common!r}" if common else "")
-        raise ValueError(f"{what} cannot take {name}=. {families_taking(name)}")
+        unrestricted = name in CLASSES[families[0], None]._options
+        advice = "Leave out common= and cv=. " * unrestricted
+        raise ValueError(f"{what} cannot take {name}=. {advice}{families_taking(name)}")
 
     cv, ties = options.get("cv"), options.get("ties", "half")
     if cv is not None and not (is_number(cv) and 0 < cv < np.inf):

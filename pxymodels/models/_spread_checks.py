@@ -36,7 +36,8 @@ def why_no_spread(data: Observations, name: str, spread: str) -> str:
     return (
         f"The pass/fail tests of {name} are perfectly separated: no unit failed below "
         f"{upper.min():g} and none passed above {lower.max():g}, so they fix no spread. The units "
-        "that passed bound R by themselves: fit those alone. For more, test at loads between "
+        "that passed bound R at any load that they survived: fit those alone, with that load as "
+        "known_stress=. For more, test at loads between "
         f"these until passes and failures overlap, {fix}."
     )
 
@@ -46,7 +47,8 @@ def coarse_step(data: Observations, sd: float) -> float | None:
     exact = np.flatnonzero(data.extent[0] == 0)[:_SCREENED]
     distinct = np.unique(data.values[0, exact])
     units = len(exact) if data.frequency is None else data.frequency[0, exact].sum()
-    if len(distinct) < 2 or len(distinct) == units:
+    # Any two values lie on a grid, so they must recur to be a sign of one.
+    if len(distinct) < 2 or units < len(distinct) + (4 if len(distinct) == 2 else 1):
         return None
     step = np.diff(distinct).min()
     multiples = (distinct - distinct[0]) / step

@@ -152,11 +152,13 @@ class SuccessRun(KnownSpreadSurvivors):
     def _check_open_sides(self) -> None:
         if not (self._survivors.values >= self._load).any():
             (name,) = (self._sample.description.variables[role] for role in self._layout.roles)
+            late = " without a late entry" * any(self._sample.description.entered)
+            why = f"no unit{late} survived a stress of {self._load:g}"
             raise ValueError(
-                f"Every value of {name} is censored, and no unit is known to have survived every "
-                f"stress up to {self._load:g}, so these data bound R only if the spread is known. "
-                f"Give {self._layout.families[0].spread}=, or check that the status has 1 for a "
-                "failure and 0 for a survivor."
+                f"Every value of {name} is censored, and "
+                f"{'the stress has no upper limit' if self._load == np.inf else why}, so these "
+                f"data bound R only if the spread is known. Give {self._layout.families[0].spread}"
+                "=, or check that the status has 1 for a failure and 0 for a survivor."
             )
 
     @cached_property

@@ -18,6 +18,8 @@ Function = Callable[[FloatArray, IntArray], Jet]
 _MOST_CALLS, _MOST_CONSTRAINED_CALLS = 400, 80
 # Lengths of a step, in standard errors of a single observation.
 _LONGEST, _ROUGH, _TRUSTED, _CONVERGED = 2.0, 0.1, 0.02, 1e-6
+# A direction with less slope and curvature than this, in standard errors, is level.
+_LEVEL = 1e-7
 
 
 class Maximum(NamedTuple):
@@ -82,7 +84,11 @@ def _step(objective: Jet, constraint: Jet | None, unit: FloatArray) -> _Step:
     finite = np.isfinite(curvature.sum(axis=(1, 2)))
     values, vectors = np.linalg.eigh(np.where(finite[:, None, None], curvature, 0.0))
     # Away from a maximum, absolute eigenvalues keep the step uphill.
-    along = (pull[:, None, :] @ vectors)[:, 0] / np.maximum(np.abs(values), 1e-10)
+    slopes = (pull[:, None, :] @ vectors)[:, 0]
+    along = slopes / np.maximum(np.abs(values), 1e-10)
+    if constraint is not None and (values < _LEVEL).any():
+        # The highest value may lie at an infinite parameter. Stop once nothing is left to gain.
+        along[(values > -1e-12) & (values < _LEVEL) & (np.abs(slopes) < _LEVEL)] = 0
     move = np.where(finite[:, None], restore + times(vectors, along), np.nan)
     gain = dot(slope, move)
     penalty = np.zeros_like(gain)
@@ -93,6 +99,21 @@ def _step(objective: Jet, constraint: Jet | None, unit: FloatArray) -> _Step:
     return _Step(move, gain, penalty, values[:, 0] > -1e-10, normal, curvature)
 
 
+def _restored(
+    constraint: Function,
+    unit: Callable[[FloatArray, IntArray], FloatArray],
+    theta: FloatArray,
+    tasks: IntArray,
+) -> FloatArray:
+    """Points that are moved back towards the constraint, where they are near it."""
+    for _ in range(3):
+        c, scale = constraint(theta, tasks), unit(theta, tasks)
+        normal = c.gradient * scale
+        move = -(c.value / dot(normal, normal))[:, None] * normal * scale
+        theta = np.where((np.abs(c.value) < 1)[:, None], theta + move, theta)
+    return theta
+
+
 @np.errstate(all="ignore")
 def maximize(
     objective: Function,
@@ -101,18 +122,21 @@ def maximize(
     counts: FloatArray,
     constraint: Function | None = None,
     rough: bool = False,
+    may_level_off: bool = False,
 ) -> Maximum:
     """Maximise `objective(theta, tasks)` from each row of `start`, where `constraint` is zero.
 
     `unit(theta, tasks)` gives rough standard errors; a zero holds that parameter fixed.
     `counts` is the number of observations behind each parameter. A `rough` search stops early.
+    Where the objective `may_level_off`, its gains are too small to pay for leaving a bent
+    constraint, so a search that falters returns to the constraint after each step.
     """
     best = Maximum.unknown(*start.shape)
     tasks = np.flatnonzero(np.isfinite(start).all(axis=1))
     theta = start[tasks]
     move = np.zeros_like(theta)
     merit, penalty, length = np.full(len(tasks), -np.inf), np.zeros(len(tasks)), move[:, 0]
-    trusted = np.zeros(len(tasks), bool)
+    trusted, faltered = np.zeros((2, len(tasks)), bool)
     # With very many observations, the last step must also be short beside their standard error.
     tolerance = _ROUGH if rough else min(_CONVERGED, 1e-3 / np.sqrt(counts.max()))
 
@@ -120,6 +144,8 @@ def maximize(
         if not tasks.size:
             break
         trial = theta + move
+        if may_level_off and constraint is not None and faltered.any():
+            trial[faltered] = _restored(constraint, unit, trial[faltered], tasks[faltered])
         f, scale = objective(trial, tasks), unit(trial, tasks)
         c = None if constraint is None else constraint(trial, tasks)
         miss = 0.0 if c is None else np.abs(c.value)
@@ -141,8 +167,10 @@ def maximize(
         penalty = np.where(accepted, step.penalty, penalty)
         merit = np.where(accepted, f.value - penalty * miss, merit)
         trusted = accepted & step.concave & (length < _TRUSTED) | (length < 1e-5)
+        faltered = faltered | ~accepted
         keep = ~done & (length > 1e-12)
         if not keep.all():
             tasks, theta, move, length = tasks[keep], theta[keep], move[keep], length[keep]
             penalty, merit, trusted = penalty[keep], merit[keep], trusted[keep]
+            faltered = faltered[keep]
     return best

@@ -11,6 +11,7 @@ import numpy as np
 from pxymodels._typing import FloatArray, IntArray
 
 _MOST_CALLS = 200
+_LEVEL = 50
 
 
 @np.errstate(all="ignore")
@@ -21,12 +22,14 @@ def decreasing_root(
     *,
     reach: float = np.inf,
     tolerance: float = 1e-8,
+    may_level_off: bool = False,
 ) -> FloatArray:
     """Where each function crosses zero; NaN where the search fails.
 
     `function(x, tasks)` evaluates the functions numbered `tasks`, and may return infinities.
     `scale` is roughly the step in x that lowers one by 1. A function that has not crossed
-    at -`reach` or `reach` has its root at that infinity.
+    at -`reach` or `reach` has its root at that infinity. If it `may_level_off`, so has one
+    that would need very many more steps of `scale` at its present slope.
     """
     root = np.full(len(start), np.nan)
     tasks = np.flatnonzero(np.isfinite(start * scale))
@@ -53,6 +56,10 @@ def decreasing_root(
         small = np.abs(f) <= tolerance
         narrow = high - low <= 1e-12 * unit + 4e-16 * np.abs(x)
         escaped = ~bracketed & (np.sign(f) * x >= reach)
+        if may_level_off:
+            step = np.abs(x - last_x) / unit
+            idle = np.abs(last_f) - np.abs(f) < np.abs(f) * step / _LEVEL
+            escaped |= ~bracketed & idle & (step > 0.5)
         failed = np.isnan(f)
         found = np.where(escaped, np.sign(f) * np.inf, np.where(small & inside, secant, x))
         done = small | narrow | escaped

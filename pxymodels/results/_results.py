@@ -335,7 +335,9 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         sampled = self._model._specification.sampled
         role = sampled[-1] if side is None else checked_role(side)
         if role not in sampled and not self._model._specification.one_sample:
-            raise ValueError(f"The {side} is known, so its quantile is too: use its own ppf.")
+            raise ValueError(
+                f"The {side} is known, so its quantile is too: use its own ppf or icdf."
+            )
         return self._quantity(Quantile(check_fraction("p", p), role), at)
 
     def safety_factor(self, R: float, *, at: Any = None) -> Quantity:

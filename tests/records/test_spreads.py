@@ -99,6 +99,8 @@ def test_a_shared_spread_is_noted_and_tested():
         ({"spread_terms": "temp + I(2 * temp)"}, "collinear.*spread_terms="),
         ({"spread_terms": "temp", "family": "exponential"}, "needs a spread to estimate"),
         ({"spread_terms": "group:temp", "common": "scale"}, "names the group"),
+        ({"spread_terms": "np.log(life)"}, "uses the response"),
+        ({"scale": 2, "common": "cv"}, "Leave out common="),
         ({"shape": 2}, "is its scale.*use scale="),
         ({"scale": 2, "family": "weibull"}, "is its shape.*use shape="),
         ({"shape": 2, "family": "rayleigh"}, "fixes its own shape"),
@@ -249,6 +251,14 @@ def test_a_sampled_stress_adds_its_own_error_to_a_bound_without_failures():
     swapped = from_samples(SURVIVED, stress, **options | {"status": ([0] * 5, None)}).fit()
     assert_allclose(swapped.conf_int_R().failure, tuple(results.conf_int_R()), rtol=1e-6)
     assert np.isposinf(results.params.iloc[1]) and np.isfinite(results.bse.iloc[0])
+
+
+def test_survivors_of_a_short_stretch_may_bound_nothing():
+    """A log-logistic hazard has a ceiling, so no failure has a chance of at least 0.95^40."""
+    options = {"family": "loglogistic", "shape": 2, "status": [0] * 20, "entry": [95] * 20}
+    results = from_samples(None, [100] * 20, known_stress=90, **options).fit()
+    assert tuple(results.conf_int_R()) == (0, 1)
+    assert results.conf_int_R(0.3, alternative="larger").lower > 0
 
 
 def test_units_that_had_all_failed_bound_R_from_above():

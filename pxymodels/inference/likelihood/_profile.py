@@ -19,6 +19,8 @@ from pxymodels.targets._target import Target
 _SECOND_MAXIMUM_DEVIANCE = 0.15
 # The longest stage on the way to a constrained maximum, in arcsinh of the working value.
 _STAGE = 0.8
+# Where the likelihood may level off, a limit beyond these working values counts as unbounded.
+_FAR_INDEX, _FAR = 12.0, 200.0
 
 
 def once_each(
@@ -38,7 +40,13 @@ class SignedRoot(Pivot):
         self.free, self.likelihood = fit, fit.likelihood
         self.target, self.reach = target, target.reach
         self.centre, self.spread = fit.value(target), fit.standard_error(target)
-        self.range = target.range(fit.joint)
+        self.range, self._stride = target.range(fit.joint), self.spread
+        if self.likelihood.may_level_off:
+            furthest = 3 * np.abs(self.centre[np.isfinite(self.centre)]).max(initial=0)
+            far = _FAR_INDEX if target.is_probability else _FAR
+            self.reach = min(self.reach, max(far, furthest))
+            # Its standard error can be huge, and a first step as long would be slow.
+            self._stride = np.minimum(self.spread, 1 + np.abs(self.centre) / 4)
 
     def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
         return once_each(lambda at, samples: self._evaluate(at, samples)[0], value, rows)
@@ -55,7 +63,7 @@ class SignedRoot(Pivot):
     def _crossing(self, level: FloatArray, rows: IntArray) -> tuple[FloatArray, Maximum]:
         # Follow the maximum that starts at the estimate. Where another wins at the limit so found,
         # search again, and look for others at every step.
-        first = np.clip(self.centre[rows] - level * self.spread[rows], -self.reach, self.reach)
+        first = np.clip(self.centre[rows] - level * self._stride[rows], -self.reach, self.reach)
         estimates = self.centre[rows], self.free.theta[rows]
         value, held = self._search(first, level, rows, estimates, thorough=False)
         lost = np.isnan(value)
@@ -92,9 +100,16 @@ class SignedRoot(Pivot):
             reached[tasks[worked]] = value[worked]
             return deviate - level[tasks]
 
-        return decreasing_root(
-            excess, first, self.spread[rows], reach=self.reach, tolerance=1e-6
-        ), last
+        levels_off = self.likelihood.may_level_off
+        limits = decreasing_root(
+            excess,
+            first,
+            self._stride[rows],
+            reach=self.reach,
+            tolerance=1e-6,
+            may_level_off=levels_off,
+        )
+        return limits, last
 
     def _fit(
         self,

@@ -37,6 +37,7 @@ class ModifiedRoot(SignedRoot):
 
     def __init__(self, fit: Fit, target: Target) -> None:
         super().__init__(fit, target)
+        self._central, self._has_central = np.empty((2, len(fit))), np.zeros(len(fit), bool)
         with np.errstate(all="ignore"):
             self.canonical = self.likelihood.canonical(fit.theta)
             self.phi, jacobian = self.canonical(fit.theta, ALL)
@@ -107,18 +108,37 @@ class ModifiedRoot(SignedRoot):
     def _deviate(self, held: Maximum, value: FloatArray, rows: IntArray) -> FloatArray:
         root = super()._deviate(held, value, rows)
         adjustment = self._adjustment(held, root, rows)
+        if self.likelihood.may_level_off:
+            # Where the constrained maximum runs off, q has no meaning. The adjustment varies
+            # slowly, so that at the estimate takes over as the curvature goes.
+            least = self._against_expected(held.curvature, held, rows)[0][:, 0]
+            trust = np.clip(least / (_LEAST_CURVATURE * self._curvature_at_estimate[rows]), 0, 1)
+            flat = np.flatnonzero((trust < 1) | ~np.isfinite(adjustment) & np.isfinite(root))
+            if flat.size:
+                usual = self._central_adjustments(rows[flat]).mean(axis=0)
+                change = np.nan_to_num(adjustment[flat] - usual, posinf=0, neginf=0)
+                adjustment[flat] = usual + trust[flat] * change
         offset = (value - self.centre[rows]) / (_CENTRAL * self.spread[rows])
         central = np.flatnonzero(np.abs(offset) < 1)
         if central.size:
             # log(q / r) / r is smooth through r = 0, but is computed there as 0 / 0.
-            twice = np.tile(rows[central], 2)
-            step = np.repeat([-_CENTRAL, _CENTRAL], len(central)) * self.spread[twice]
-            ends = self.centre[twice] + step
-            there = self._fit(ends, twice)
-            roots = super()._deviate(there, ends, twice)
-            below, above = self._adjustment(there, roots, twice).reshape(2, -1)
+            below, above = self._central_adjustments(rows[central])
             adjustment[central] = below + (above - below) * (offset[central] + 1) / 2
         return np.where(np.isinf(root), root, root + adjustment)
+
+    def _central_adjustments(self, rows: IntArray) -> FloatArray:
+        """Those (2, n) just below the estimate and just above it. Each is found once."""
+        new = np.unique(rows[~self._has_central[rows]])
+        if new.size:
+            twice = np.tile(new, 2)
+            ends = (
+                self.centre[twice] + np.repeat([-_CENTRAL, _CENTRAL], len(new)) * self.spread[twice]
+            )
+            there = self._fit(ends, twice)
+            roots = super()._deviate(there, ends, twice)
+            self._central[:, new] = self._adjustment(there, roots, twice).reshape(2, -1)
+            self._has_central[new] = True
+        return self._central[:, rows]
 
     def _adjustment(self, held: Maximum, root: FloatArray, rows: IntArray) -> FloatArray:
         phi, jacobian = self.canonical(held.theta, rows)
@@ -137,8 +157,9 @@ class ModifiedRoot(SignedRoot):
         pole, towards a narrower interval. A floor removes the pole and changes nothing else.
         """
         values = np.linalg.eigvalsh(np.nan_to_num(held.curvature))
+        only_levels_off = self.likelihood.may_level_off and not self._may_split
         # In these units the expected information has no eigenvalue above 4.
-        if (values > 4 * _LEAST_CURVATURE).all():
+        if only_levels_off or (values > 4 * _LEAST_CURVATURE).all():
             return np.log(values).sum(axis=1)
         values, log_expected = self._against_expected(held.curvature, held, rows)
         floor = _LEAST_CURVATURE * self._curvature_at_estimate[rows]
