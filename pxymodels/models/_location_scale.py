@@ -1,20 +1,16 @@
 """The model for the location-scale families and gamma, in any pair."""
 
-import keyword
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
 from pxymodels._notes import Kind, Note
 from pxymodels._typing import FloatArray, Role, Tail
-from pxymodels.data._columns import meant_as_numbers
 from pxymodels.data._observations import Observations
-from pxymodels.data._sample import ROLES, Sample
+from pxymodels.data._sample import ROLES
 from pxymodels.families import FAMILIES
-from pxymodels.families._joint import value_at
 from pxymodels.families._normal import NORMAL
 from pxymodels.inference._method import Offers
 from pxymodels.inference.exact._location_scale import Seen, exact_method
@@ -30,12 +26,7 @@ from pxymodels.likelihoods._records import has_common_point
 from pxymodels.likelihoods._starts import middles
 from pxymodels.models._base import StressStrength
 from pxymodels.models._hooks import has_spread
-from pxymodels.models._spread_checks import (
-    coarse_step,
-    factors_sharing_a_spread,
-    shared_spread_pvalue,
-    why_no_spread,
-)
+from pxymodels.models._spread_checks import rounding_notes, shared_spread_notes, why_no_spread
 from pxymodels.models._working_design import Coordinates, own_residuals, working_coordinates
 from pxymodels.results._estimates import SANDWICHES, Estimates
 from pxymodels.results._protocol import RestrictionTest
@@ -333,45 +324,9 @@ class LocationScaleModel(StressStrength):
                     "failure more than there were. That makes it cautious."
                 )
                 notes.append(Note(Kind.RELIABILITY, text))
-        texts = [*self._rounding_notes(), *self._shared_spread_notes(estimates)]
+        texts = rounding_notes(self._sample, self._fit)
+        texts += shared_spread_notes(self._sample, self._fit, estimates.cov_type not in SANDWICHES)
         return notes + [Note(Kind.MODEL, text) for text in texts]
-
-    def _rounding_notes(self) -> list[str]:
-        about, texts = self._sample.description, []
-        for role in () if about.summarised else self._layout.roles:
-            side = self._fit.joint.side(role)
-            sd = (value_at(side, 1.0) - value_at(side, -1.0))[0] / 2
-            step = coarse_step(self._sample.side(role), sd)
-            if step is not None:
-                texts.append(
-                    f"The values of {about.variables[role]} look rounded to a step of {step:.6g}, "
-                    f"which is {step / sd:.2g} standard deviations. Taken as exact, they bias the "
-                    f"fit. If they were rounded, pass resolution={step:.6g}."
-                )
-        return texts
-
-    def _shared_spread_notes(self, estimates: Estimates) -> list[str]:
-        texts, layout = [], self._layout
-        for name, codes in factors_sharing_a_spread(self._sample).items():
-            own = [codes[self._sample.positions(role)] for role in layout.roles]
-            spreads = (f.spread for f, c in zip(layout.families, own, strict=True) if c.max() >= 0)
-            spread = " or ".join(dict.fromkeys(filter(None, spreads)))
-            if spread:
-                trusted = estimates.cov_type not in SANDWICHES
-                pvalue = shared_spread_pvalue(self._fit, own) if trusted else np.nan
-                verdict = f", and the data reject that (p = {pvalue:.2g})" * (pvalue < 0.05)
-                texts.append(
-                    f"One {spread} is shared by all the levels of {name!r}{verdict}. With "
-                    f"spread_terms={_as_factor(name, self._sample)!r}, each has its own."
-                )
-        return texts
-
-
-def _as_factor(name: Any, sample: Sample) -> str:
-    """A term that treats a column as labels."""
-    plain = str(name).isidentifier() and not keyword.iskeyword(name)
-    code = str(name) if plain else f"Q({name!r})"
-    return f"C({code})" if meant_as_numbers(sample.table[name], name) else code
 
 
 def likelihood_ratio(model: StressStrength, df: int) -> tuple[float, float]:

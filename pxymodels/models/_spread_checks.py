@@ -1,6 +1,8 @@
 """Whether the data can support the spread that a model gives them, and notes where they may not."""
 
+import keyword
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from pxymodels._typing import FloatArray, IntArray
 from pxymodels.data import _columns
 from pxymodels.data._observations import Observations
 from pxymodels.data._sample import Sample
+from pxymodels.families._joint import value_at
 from pxymodels.likelihoods._fit import Fit
 
 # Rounding is looked for among this many rows, and noted beyond this many standard deviations.
@@ -42,7 +45,23 @@ def why_no_spread(data: Observations, name: str, spread: str) -> str:
     )
 
 
-def coarse_step(data: Observations, sd: float) -> float | None:
+def rounding_notes(sample: Sample, fit: Fit) -> list[str]:
+    """For each side whose exact values look coarsely rounded."""
+    about, texts = sample.description, []
+    for role in () if about.summarised else fit.likelihood.layout.roles:
+        side = fit.joint.side(role)
+        sd = (value_at(side, 1.0) - value_at(side, -1.0))[0] / 2
+        step = _coarse_step(sample.side(role), sd)
+        if step is not None:
+            texts.append(
+                f"The values of {about.variables[role]} look rounded to a step of {step:.6g}, "
+                f"which is {step / sd:.2g} standard deviations. Taken as exact, they bias the "
+                f"fit. If they were rounded, pass resolution={step:.6g}."
+            )
+    return texts
+
+
+def _coarse_step(data: Observations, sd: float) -> float | None:
     """The step of the exact values, if they repeat and it is large beside their spread `sd`."""
     exact = np.flatnonzero(data.extent[0] == 0)[:_SCREENED]
     distinct = np.unique(data.values[0, exact])
@@ -56,7 +75,31 @@ def coarse_step(data: Observations, sd: float) -> float | None:
     return float(step) if on_grid and step > _COARSE * sd else None
 
 
-def factors_sharing_a_spread(sample: Sample) -> dict[str, IntArray]:
+def shared_spread_notes(sample: Sample, fit: Fit, tested: bool) -> list[str]:
+    """For each factor whose levels share a spread."""
+    texts, layout = [], fit.likelihood.layout
+    for name, codes in _factors_sharing_a_spread(sample).items():
+        own = [codes[sample.positions(role)] for role in layout.roles]
+        spreads = (f.spread for f, c in zip(layout.families, own, strict=True) if c.max() >= 0)
+        spread = " or ".join(dict.fromkeys(filter(None, spreads)))
+        if spread:
+            pvalue = _shared_spread_pvalue(fit, own) if tested else np.nan
+            verdict = f", and the data reject that (p = {pvalue:.2g})" * (pvalue < 0.05)
+            texts.append(
+                f"One {spread} is shared by all the levels of {name!r}{verdict}. With "
+                f"spread_terms={_as_factor(name, sample)!r}, each has its own."
+            )
+    return texts
+
+
+def _as_factor(name: Any, sample: Sample) -> str:
+    """A term that treats a column as labels."""
+    plain = str(name).isidentifier() and not keyword.iskeyword(name)
+    code = str(name) if plain else f"Q({name!r})"
+    return f"C({code})" if _columns.meant_as_numbers(sample.table[name], name) else code
+
+
+def _factors_sharing_a_spread(sample: Sample) -> dict[str, IntArray]:
     """The codes of each factor that the location depends on and the spread does not."""
     covariates, found = sample.covariates, {}
     if covariates is not None:
@@ -69,7 +112,7 @@ def factors_sharing_a_spread(sample: Sample) -> dict[str, IntArray]:
 
 
 @np.errstate(all="ignore")
-def shared_spread_pvalue(fit: Fit, codes: list[IntArray]) -> float:
+def _shared_spread_pvalue(fit: Fit, codes: list[IntArray]) -> float:
     """The likelihood ratio test of one spread against one for each level; NaN if there is none.
 
     `codes` has each side's levels. A level with too few values keeps its side's spread. The

@@ -3,7 +3,7 @@
     python -m tests.benchmarks.records [--samples 4000] [kind ...]
 
 The samples are drawn and recorded here, with none of the library's own simulation. Widths are of
-the reliability index, as medians.
+the reliability index, cut off at 8 either way, as medians over the first samples.
 """
 
 import argparse
@@ -17,7 +17,7 @@ import pandas as pd
 from scipy import special, stats
 
 import pxymodels as pxy
-from pxymodels.inference._pivot import confidence_limits
+from pxymodels.inference._pivot import confidence_limits, rejections
 from pxymodels.likelihoods._fit import Fit
 from tests.benchmarks.report import machine, markdown, span
 
@@ -29,7 +29,7 @@ LAWS = {
     "loglogistic": stats.fisk(5, scale=100),
     "gumbel": stats.gumbel_r(100, 10),
 }
-BLOCK = 500
+BLOCK, WIDTHS = 500, 60
 
 
 class Cell(NamedTuple):
@@ -197,28 +197,26 @@ def batch(template, sides):
 def measure(cell, samples, seed):
     np.seterr(all="ignore")
     rng = np.random.default_rng([seed, zlib.crc32(repr(cell[:5] + cell[6:]).encode())])
-    truth, limits = special.ndtri(cell.R), {"default": [], "profile": []}
-    for start in range(0, samples, BLOCK):
-        sides = draw(cell, rng, min(BLOCK, samples - start))
-        if not start:
-            template = usual_question(cell, sides)
-        fit = batch(template, sides)
-        for label, name in (("default", template.default), ("profile", "profile")):
-            pivot = template.menu.methods[name].build(fit, template.target)
-            limits[label].append(confidence_limits(pivot, 0.05, "two-sided"))
-        # The batch must stand for what a user gets. A sample without a failure has its own model.
-        for row in np.flatnonzero(np.isnan(limits["default"][-1]).any(axis=0) & bool(cell.options)):
-            own = question(cell, sides, row)
-            pivot = own.menu.methods[own.default].build(own.fit, own.target)
-            limits["default"][-1][:, row] = confidence_limits(pivot, 0.05, "two-sided")[:, 0]
-    row = {**cell._asdict(), "method": template.default}
-    for label, parts in limits.items():
-        lower, upper = np.hstack(parts)
-        answered = lower <= upper
-        row[f"{label} high"] = (lower > truth)[answered].mean()
-        row[f"{label} low"] = (upper < truth)[answered].mean()
-        row[f"{label} width"] = np.median((upper - lower)[answered])
+    truth, sides = special.ndtri(cell.R), draw(cell, rng, samples)
+    template = usual_question(cell, sides)
+    whole, row = batch(template, sides), {**cell._asdict(), "method": template.default}
+
+    def pivot(name, rows):
+        return template.menu.methods[name].build(whole.take(rows), template.target)
+
+    for label, name in (("default", template.default), ("profile", "profile")):
+        blocks = (slice(start, start + BLOCK) for start in range(0, samples, BLOCK))
+        missed = np.hstack([rejections(pivot(name, b), truth, 0.05, "two-sided") for b in blocks])
+        # With a known spread, a user's sample without a failure has a model of its own.
+        for lost in np.flatnonzero(np.isnan(missed[0]) & bool(cell.options) & (label == "default")):
+            own = question(cell, sides, lost)
+            bound = own.menu.methods[own.default].build(own.fit, own.target)
+            missed[:, lost] = rejections(bound, truth, 0.05, "two-sided")[:, 0]
+        answered = ~np.isnan(missed).any(axis=0)
+        row[f"{label} high"], row[f"{label} low"] = missed[:, answered].mean(axis=1)
         row[f"{label} none"] = 1 - answered.mean()
+        lower, upper = confidence_limits(pivot(name, slice(WIDTHS)), 0.05, "two-sided")
+        row[f"{label} width"] = np.nanmedian(np.diff(np.clip([lower, upper], -8, 8), axis=0))
     return row
 
 
