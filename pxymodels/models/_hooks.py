@@ -364,7 +364,7 @@ class ModelHooks(GenericLikelihoodModel):
         criteria = " The log-likelihood is no true one, so AIC and BIC are only a rough guide."
         return (
             "The units have sampling weights, which are scaled to a mean of 1. The effective "
-            f"sample size is {' and '.join(sizes)}; below about 200, intervals are too narrow."
+            f"sample size is {' and '.join(sizes)}. Intervals are too narrow unless that is large."
             + criteria
             * self._parametric
         )
