@@ -43,6 +43,7 @@ LIVES = stats.weibull_min(2.5, scale=10), stats.weibull_min(3, scale=17)
 SHIFTED = stats.expon(5, 2), stats.expon(5.5, 4)
 SAME_START = stats.expon(5, 2), stats.expon(5, 5)
 CORRELATED = stats.multivariate_normal([20, 23], [[4, 3], [3, 6]])
+CLOSE = stats.multivariate_normal([20, 21], [[4, 3], [3, 6]])
 RANKED = {"family": "shifted_exponential", "order": "rank", "sizes": {"a": 14, "b": 17}}
 CENSORED = {"status": "failed"}
 
@@ -91,6 +92,12 @@ MODELS = {
         {"family": "bivariate_normal", "pairs": "unit"}, CORRELATED, True, sizes=(15, 15)
     ),
     "nonparametric": Entry({"family": "nonparametric"}, NORMALS, shifts=True),
+    "nonparametric-pairs": Entry(
+        {"family": "nonparametric", "pairs": "unit"}, CLOSE, True, sizes=(25, 25)
+    ),
+    "nonparametric-known": Entry(
+        {"family": "nonparametric", "known_stress": NORMALS[0]}, (None, NORMALS[1]), shifts=True
+    ),
 }
 
 #: Every question. A new target joins tests/models/test_questions.py by a row here.

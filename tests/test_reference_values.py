@@ -1,8 +1,8 @@
 """Values from the papers, from R and from high-precision computation, each with its source.
 
 The files reference/synthetic_*.csv are simulated, and are not measurements. channing.csv is
-`channing` in the R package boot, less the rows without time at risk, and port_pirie.csv is
-`portpirie` in the R package texmex.
+`channing` in the R package boot, less the rows without time at risk, port_pirie.csv is
+`portpirie` in texmex, asah.csv is `aSAH` in pROC, and pastes.csv is `Pastes` in lme4.
 """
 
 import json
@@ -34,6 +34,7 @@ def fit(case):
 )
 def test_value(case, check):
     names = {"res": case["data"] and fit(case), "pxy": pxy, "stats": stats}
+    names["refit"] = lambda formula: fit(case | {"formula": formula})
     assert_allclose(
         eval(check["expr"], names), check["expect"], check["rtol"], err_msg=check["source"]
     )

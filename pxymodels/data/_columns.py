@@ -50,6 +50,12 @@ def factorize(column: pd.Series, name: Any) -> tuple[IntArray, list[Any]]:
     """A code for each cell, with -1 for a missing one, and the values that they stand for."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array.codes, column.dtype.categories.tolist()
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "ib" and len(column) > 1000:
+        # A long column of 0 and 1, or of any two neighbours, needs no hashing.
+        values = column.to_numpy()
+        low, high = values.min().item(), values.max().item()
+        if high - low == 1:
+            return (values == high).astype(np.intp), [low, high]
     try:
         codes, distinct = pd.factorize(column)
     except (TypeError, NotImplementedError):

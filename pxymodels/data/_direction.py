@@ -18,7 +18,9 @@ def present_levels(group: Labels, usable: BoolArray, name: str) -> Labels:
 
     Labels that are all numbers sort as numbers, unless their order is declared.
     """
-    counts = np.bincount(group.codes[usable], minlength=len(group.levels))
+    counts = np.bincount(
+        group.codes if usable.all() else group.codes[usable], minlength=len(group.levels)
+    )
     spellings: dict[Any, list[Any]] = {}
     for code in np.argsort(-counts, kind="stable"):
         if counts[code]:

@@ -115,7 +115,7 @@ def read_group(scope: Scope, code: str, response: Response) -> tuple[Labels, Eva
         if group.shape[1] != 1:
             raise ValueError(f"The group {code!r} must give one label for each row.")
         group = _columns.labels(pd.Series(group[:, 0]))
-    single = expression.bare and table.dtypes.iloc[0] == np.float32
+    single = expression.bare and scope.column(expression.variables[0]).dtype == np.float32
     group = group.merged([_group_label(level, single) for level in group.levels])
     if len(group.levels) > MOST_LEVELS and len(group.used().levels) > MOST_LEVELS:
         raise ValueError(

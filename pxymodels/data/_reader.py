@@ -69,6 +69,11 @@ def read_sample(
             texts.append(
                 f"{counted(at_zero, 'unit')} censored at 0 left out, which changes no estimate."
             )
+    if len(layout.responses) == 2 and not request.paired:
+        texts.append(
+            "The two columns are taken as independent samples. If each row is one unit, fit them "
+            "as pairs: family='bivariate_normal', or family='nonparametric' with paired=True."
+        )
     notes += [Note(Kind.DATA, text) for text in texts]
     for option in OF_A_ROW if request.paired else ():
         if option in options.names:
@@ -100,6 +105,7 @@ def read_sample(
         notes=tuple(notes),
         at_zero=at_zero,
         reordered=scope.reordered,
+        graded=layout.responses[0].grades is not None,
         surveyed=records.survey is not None,
         **kinds,
     )
@@ -192,7 +198,7 @@ def _choose_layout(
         )
     if request.paired and request.pairs is None:
         raise ValueError(
-            "This family is for paired data. Name the unit column with pairs=, or give one row "
+            "The model is for paired data. Name the unit column with pairs=, or give one row "
             "for each pair with the formula 'stress + strength ~ 1'."
         )
     group = terms[0][0]

@@ -43,6 +43,8 @@ class Description:
     left: tuple[int, int] = (0, 0)
     intervals: tuple[int, int] = (0, 0)
     entered: tuple[int, int] = (0, 0)
+    #: Whether the values are the positions, from 1, of ordered grades.
+    graded: bool = False
     #: Whether the units have sampling weights.
     surveyed: bool = False
     #: Whether the values only stand for sufficient statistics.

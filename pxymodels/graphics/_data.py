@@ -101,17 +101,18 @@ def plot_densities(sides: Sequence[Side], response: str, title: str, ax: Any) ->
     """The two densities, or histograms if there are none, with the data and their overlap."""
     figure, (ax,) = figure_and_axes(ax)
     grid, logged = _range(sides)
-    fitted = any(side.law is not None for side in sides)
+    fitted = all(side.law is not None for side in sides if side.values.size)
     if not fitted:
         pooled = np.concatenate([side.values for side in sides])
         edges = np.histogram_bin_edges(np.log(pooled) if logged else pooled, "sturges")
-        grid = np.repeat(np.exp(edges) if logged else edges, 2)
+        steps = np.repeat(np.exp(edges) if logged else edges, 2)
+        grid = grid if any(side.law is not None for side in sides) else steps
     heights = []
     for number, (side, colour) in enumerate(zip(sides, COLOURS, strict=True)):
         if side.constant is not None:
             ax.axvline(side.constant, ymax=0.8, color=colour, label=text(side.label))
             continue
-        if fitted and side.law is None:
+        if side.law is None and not side.values.size:
             continue
         if _is_discrete(side):
             values = np.unique(side.law.ppf(np.linspace(0.001, 0.999, 999)))
@@ -121,12 +122,13 @@ def plot_densities(sides: Sequence[Side], response: str, title: str, ax: Any) ->
                 values, 0.09, 0.09 + 0.7 * chances / chances.max(), label=text(side.label), **style
             )
             continue
-        if fitted:
+        if side.law is not None:
             height = side.law.pdf(grid) * (grid if logged else 1)
         else:
             values = np.log(side.values) if logged else side.values
             shares = np.histogram(values, edges, weights=side.weights, density=True)
             height = np.pad(np.repeat(shares[0], 2), 1)
+            height = height if grid is steps else np.interp(grid, steps, height)
         heights.append(height)
         ax.plot(grid, height, color=colour, label=text(side.label))
         _rug(ax, side, colour, 0.025 + 0.045 * number)
@@ -248,7 +250,7 @@ def plot_roc(sides: Sequence[Side], title: str, ax: Any) -> Any:
     steps = np.append(-np.inf, steps)
     if stress.values.size or strength.values.size:
         ax.plot(stress.survival(steps), strength.survival(steps), color="k", label="empirical")
-    if stress.law is not None:
+    if stress.law is not None and strength.law is not None:
         grid = np.union1d(_range(sides)[0], [-np.inf, np.inf, *np.nextafter(constants, -np.inf)])
         ax.plot(stress.law.sf(grid), strength.law.sf(grid), color=COLOURS[1], label="fitted")
     ax.plot([0, 1], [0, 1], ":", color="0.6")

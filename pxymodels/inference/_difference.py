@@ -19,6 +19,9 @@ from pxymodels.targets._reliability import R
 
 # The test reports no deviate beyond this.
 _LARGEST_LEVEL = 8.0
+# A correlation is discounted as if this many of the units had none. With 2, the lower
+# limit was too high in up to 4.4% of samples of 30 + 30.
+_UNSEEN = 6
 
 
 class Mover(Pivot):
@@ -26,16 +29,23 @@ class Mover(Pivot):
 
     The distance from each estimate of R to its own limit stands in for a multiple of its standard
     error, in the direction that moves the difference towards the limit that is wanted.
-    Those are opposite directions, which a positive correlation does not cancel, so it counts as 0.
+    Those are opposite directions, which a positive correlation does not cancel, so it counts as 0
+    unless it is `credited`. That is for limits that are already cautious, as those without a
+    family.
     """
 
     failure = "one of the two fits has no default interval"
 
-    def __init__(self, methods: Sequence[Method], fit: Fit, target: Difference) -> None:
+    def __init__(
+        self, methods: Sequence[Method], credited: bool, fit: Fit, target: Difference
+    ) -> None:
         fits = fit.likelihood.fits(fit.theta)
         self._pivots = [method.build(own, R) for method, own in zip(methods, fits, strict=True)]
         self._indices = [own.value(R) for own in fits]
-        self._correlation = np.minimum(fit.likelihood.correlation(fit.theta), 0)
+        correlation = fit.likelihood.correlation(fit.theta)
+        # Two measurements that agree on every unit so far may yet differ on the next.
+        trust = max(1 - _UNSEEN / fit.likelihood.correlation_df, 0) if credited else 0
+        self._correlation = np.minimum(correlation, trust * correlation)
         self.centre, self._unit = fit.value(target), target.scale.unit
 
     def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
@@ -62,9 +72,11 @@ class Mover(Pivot):
 
 def difference_methods(menus: Sequence[Menu], censored: bool) -> Offers:
     """From the two fits' own methods for R."""
-    mover: Offers = {"mover": Method(partial(Mover, [m.methods[m.default] for m in menus]))}
+    defaults = [menu.methods[menu.default] for menu in menus]
+    credited = all(menu.default == "dirichlet" for menu in menus)
+    mover: Offers = {"mover": Method(partial(Mover, defaults, credited))}
     if not all({"rstar", "rstar-censored"} & set(menu.methods) for menu in menus):
-        reason = Unavailable("it needs two regular likelihoods, without thresholds or ties")
+        reason = Unavailable("it needs two regular families, without thresholds or ties")
         wald = WALD if all("wald" in menu.methods for menu in menus) else reason
         return {**mover, "wald": wald, "rstar": reason, "profile": reason}
     return {**likelihood_methods(censored, MODIFIED_ROOT, SIGNED_ROOT), **mover}

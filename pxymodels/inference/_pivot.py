@@ -32,6 +32,8 @@ class Pivot(ABC):
     failure = "its numerical search did not converge"
     #: For resampling methods, how many replicates of each sample were degenerate.
     degenerate: IntArray | None = None
+    #: What every interval and test of the first sample should warn of.
+    warning: str | None = None
 
     @abstractmethod
     def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
@@ -56,6 +58,10 @@ class Pivot(ABC):
 
     def caveat(self, limits: FloatArray) -> str | None:
         """A warning about the first sample's limits, if they need one."""
+        return self.warning
+
+    def why_unbounded(self, alpha: float, end: int) -> str | None:
+        """Why no sample of this size has a one-sided limit at this level, if none has."""
         return None
 
 

@@ -12,6 +12,7 @@ from pxymodels.data._observations import Observations
 from pxymodels.numerics._jet import Jet, dot, inverse, times
 from pxymodels.numerics._newton import Maximum, maximize
 from pxymodels.numerics._streams import STREAMS, Streams
+from pxymodels.targets._reliability import R
 from pxymodels.targets._target import Target
 
 Data = tuple[Observations, ...]
@@ -141,6 +142,14 @@ class Likelihood(ABC):
         """By the delta method; 0 where the target is at an infinity, as it is if R is 0 or 1."""
         value, gradient, _ = self.gradient(target, theta, covariance)
         return np.where(np.isinf(value), 0.0, np.sqrt(dot(gradient, times(covariance, gradient))))
+
+    def influences(self, theta: FloatArray) -> FloatArray:
+        """In proportion to how much each row (B, rows) moves the estimate of R."""
+        covariance = self.covariance(self.summit(theta)[1], theta)
+        weights = times(covariance, self.gradient(R, theta, covariance).gradient)
+        samples = (self.take(slice(row, row + 1)) for row in range(len(theta)))
+        parts = zip(samples, theta, weights, strict=True)
+        return np.array([sample.contributions(at)[1] @ own for sample, at, own in parts])
 
     def for_reliability(self) -> "Likelihood":
         """The part of the likelihood that says anything about R."""

@@ -1,67 +1,89 @@
-"""The Mann-Whitney estimate, by sorting: O(n log n) time and O(n) memory."""
+"""The Mann-Whitney estimate, by one sort of both samples: O(n log n) time and O(n) memory."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from pxymodels._typing import FloatArray, IntArray
+from pxymodels._typing import BoolArray, FloatArray, IntArray
 from pxymodels.data._observations import Observations
 
 #: What a tie counts for, in halves.
 TIE_HALVES = {"half": 1, "strict": 0}
 
 
+class Placements(NamedTuple):
+    """The mean score of each stress and then each strength (B, m + n), and the share of ties."""
+
+    scores: FloatArray
+    tied: FloatArray
+
+
 def counts_below(ordered: FloatArray, values: FloatArray) -> tuple[IntArray, IntArray]:
     """How many of `ordered` are below each value, and how many are not above it."""
-    below = np.searchsorted(ordered, values)
-    through = below.copy()
-    tied = np.flatnonzero(ordered[np.minimum(below, len(ordered) - 1)] == values)
-    through[tied] = np.searchsorted(ordered, values[tied], side="right")
-    return below, through
+    return np.searchsorted(ordered, values), np.searchsorted(ordered, values, side="right")
 
 
-def placements(x: FloatArray, y: FloatArray, ties: str) -> tuple[IntArray, IntArray]:
-    """For sorted samples, how many halves of a pair each stress and each strength wins for R."""
-    below, through = counts_below(x, y)
-    if TIE_HALVES[ties]:
-        of_y, passed = below + through, np.bincount(np.append(below, through), minlength=len(x) + 1)
+def _sorted_with_order(values: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Finite `values` (B, n) with each row sorted, and their positions in the flattened array.
+
+    A sort is several times faster than an argsort, so each value carries its position in its last
+    bits. The few that this puts out of order are then moved by a sort that is quick for so few.
+    """
+    mask = (1 << values.shape[1].bit_length()) - 1
+    order = values.view(np.int64) & ~mask
+    order |= np.arange(values.shape[1])
+    order.view(float).sort(axis=1)
+    order &= mask
+    if len(values) > 1:
+        order += values.shape[1] * np.arange(len(values))[:, None]
+    ordered = values.take(order)
+    if (ordered[:, 1:] < ordered[:, :-1]).any():
+        again = np.argsort(ordered, axis=1, kind="stable")
+        ordered, order = (np.take_along_axis(own, again, axis=1) for own in (ordered, order))
+    return ordered, order
+
+
+def placements(x: Observations, y: Observations, ties: str) -> Placements:
+    """For a batch of stresses and strengths."""
+    (size, m), n = x.values.shape, y.values.shape[1]
+    ordered, order = _sorted_with_order(np.concatenate([x.values, y.values], axis=1, dtype=float))
+    is_stress = (order if size == 1 else order % (m + n)) < m
+    equal, scores = ordered[:, 1:] == ordered[:, :-1], np.empty(ordered.shape)
+    if x.weights is None and size == 1 and not equal.any():
+        # A value's place, less its rank within its own side, is the number of others below it.
+        for own, others, start in ((is_stress, -n, n), (~is_stress, m, 0)):
+            places = np.flatnonzero(own)
+            rows = order.take(places)
+            places -= np.arange(start, start + len(places))
+            scores[0][rows] = places / others
+        return Placements(scores, np.zeros(1))
+    # The weight of each side up to and including each place.
+    if x.weights is None or y.weights is None:
+        stresses: FloatArray = np.cumsum(is_stress, axis=1)
+        strengths = np.arange(1, m + n + 1) - stresses
     else:
-        of_y, passed = 2 * below, 2 * np.bincount(below, minlength=len(x) + 1)
-    # The i-th stress is beaten by the strengths that have more than i stresses below them.
-    return 2 * len(y) - np.cumsum(passed[:-1]), of_y
+        weights = np.hstack([x.weights, y.weights]).take(order)
+        stresses, strengths = (np.cumsum(weights * on, axis=1) for on in (is_stress, ~is_stress))
+    all_x, all_y, tied = stresses[:, -1:], strengths[:, -1:], np.zeros(size)
+    if equal.any():
+        (x_before, x_through), (y_before, y_through) = (
+            _around_ties(passed, equal) for passed in (stresses, strengths)
+        )
+        own = np.diff(stresses, axis=1, prepend=0) / all_x
+        tied, half = (own * (y_through - y_before) / all_y).sum(axis=1), TIE_HALVES[ties] / 2
+        stresses = x_before + half * (x_through - x_before)
+        strengths = y_through - half * (y_through - y_before)
+    scores.ravel()[order] = np.where(is_stress, all_y - strengths, stresses)
+    scores[:, :m] /= all_y
+    scores[:, m:] /= all_x
+    return Placements(scores, tied)
 
 
-def weighted_placements(
-    x: FloatArray, y: FloatArray, weights: tuple[FloatArray, FloatArray], ties: str
-) -> tuple[FloatArray, FloatArray]:
-    """The same for values that each stand for so many units."""
-    half = TIE_HALVES[ties]
-    beneath = np.append(0, np.cumsum(weights[0]))
-    above = np.append(np.cumsum(weights[1][::-1])[::-1], 0)
-    (below, through), (not_above, passed) = counts_below(x, y), counts_below(y, x)
-    of_x = (2 - half) * above[passed] + half * above[not_above]
-    return of_x, (2 - half) * beneath[below] + half * beneath[through]
-
-
-def sorted_side(data: Observations) -> tuple[FloatArray, FloatArray | None]:
-    """Each sample's values in order, and any weights in that order."""
-    if data.weights is None:
-        return np.sort(data.values, axis=1), None
-    order = np.argsort(data.values, axis=1, kind="stable")
-    return np.take_along_axis(data.values, order, 1), np.take_along_axis(data.weights, order, 1)
-
-
-def share_of_wins(of_y: FloatArray, weights: FloatArray, halves: FloatArray) -> FloatArray:
-    """The mean of the strengths' weighted placements over `halves`; exactly 1 if none is less."""
-    losses = np.where(of_y < halves * (1 - 1e-14), halves - of_y, 0)
-    wins = (of_y * weights).sum(axis=-1)
-    return wins / (wins + (losses * weights).sum(axis=-1))
-
-
-def share_below(sides: Sequence[Observations], ties: str) -> float:
-    """The share of the pairs in which the stress is the smaller, in the first sample."""
-    (x, of_x), (y, of_y) = (sorted_side(data) for data in sides)
-    if of_x is None or of_y is None:
-        return int(placements(x[0], y[0], ties)[1].sum()) / (2 * x.size * y.size)
-    wins = weighted_placements(x[0], y[0], (of_x[0], of_y[0]), ties)[1]
-    return float(share_of_wins(wins, of_y[0], 2 * np.cumsum(of_x[0])[-1]))
+def _around_ties(passed: FloatArray, equal: BoolArray) -> tuple[FloatArray, FloatArray]:
+    """A running total just before each place's run of equal values, and at the end of that run."""
+    before, through = np.zeros(passed.shape), passed.astype(float)
+    before[:, 1:] = np.where(equal, 0, passed[:, :-1])
+    through[:, :-1][equal] = np.inf
+    return np.maximum.accumulate(before, axis=1), np.minimum.accumulate(through[:, ::-1], axis=1)[
+        :, ::-1
+    ]

@@ -1,5 +1,6 @@
 """Two models side by side, for a target that compares them."""
 
+import operator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -49,9 +50,13 @@ class Product(RegularLikelihood):
     @cached_property
     def parts(self) -> tuple[Any, Any]:
         """The two likelihoods."""
-        first, second = self.models
-        count = len(first.data)
-        return first.with_data(self.data[:count]), second.with_data(self.data[count:])
+        count = len(self.models[0].data)
+        # A model that has these very data has already worked on them.
+        first, second = (
+            model if all(map(operator.is_, model.data, data)) else model.with_data(data)
+            for model, data in zip(self.models, (self.data[:count], self.data[count:]), strict=True)
+        )
+        return first, second
 
     def split(self, theta: FloatArray) -> list[tuple[Any, FloatArray]]:
         """Each likelihood with its own parameters."""
@@ -113,41 +118,54 @@ class Product(RegularLikelihood):
         """That of the two estimates of R, from each unit's influence on them."""
         if self.shared is None:
             return np.zeros(len(theta))
-        ends = np.cumsum([0, *(stratum.size for stratum in self.shared)])
-        groups = np.arange(ends[-1]) if self.clusters is None else self.clusters
-        units = [
-            np.concatenate(
-                [
-                    groups[ends[i] : ends[i + 1]]
-                    for i, own in enumerate(self.shared)
-                    if s in own.sides
-                ]
-            )
-            for s in range(len(self.data))
-        ]
-        # A row of k units has k times the influence of one, and k times its square.
-        root_counts = 1.0 if self.clusters is not None else np.sqrt(self._row_counts)
-        influences = []
-        for fit, start in zip(self.fits(theta), (0, len(self.models[0].data)), strict=True):
-            likelihood = fit.likelihood
-            own = np.concatenate(units[start : start + len(likelihood.strata)])
-            gradient = likelihood.gradient(R, fit.theta, fit.covariance).gradient
-            rows = []
-            for row, weights in enumerate(times(fit.covariance, gradient)):
-                scores = likelihood.take(slice(row, row + 1)).contributions(fit.theta[row])[1]
-                rows.append(np.bincount(own, scores @ weights, groups.max() + 1) / root_counts)
-            influences.append(np.array(rows))
-        first, second = influences
+        first, second = (part.influences(own) for part, own in self.split(theta))
+        if not self._aligned:
+            first, second = map(self._by_unit, (first, second), self._units)
         return np.nan_to_num(dot(first, second) / np.sqrt(dot(first, first) * dot(second, second)))
+
+    @property
+    def _aligned(self) -> bool:
+        """Whether the two parts' rows are single units, in the same order."""
+        first, second = self.parts
+        counted = any(data.frequency is not None for data in self.data)
+        alike = first.strata == second.strata and len(self.strata) == len(first.strata)
+        offset = len(first.data)
+        twins = all(sides == (s, s + offset) for _, sides in self.strata for s in sides[:1])
+        return alike and twins and not counted and self.clusters is None
+
+    @cached_property
+    def _units(self) -> list[IntArray]:
+        """For each part, the shared row that each of its own rows is."""
+        ends = np.cumsum([0, *(stratum.size for stratum in self.strata)])
+        runs = [
+            (np.arange(a, b), own.sides)
+            for a, b, own in zip(ends, ends[1:], self.strata, strict=False)
+        ]
+        return [
+            np.concatenate(
+                [run for s in range(len(part.strata)) for run, sides in runs if start + s in sides]
+            )
+            for part, start in zip(self.parts, (0, len(self.models[0].data)), strict=True)
+        ]
+
+    def _by_unit(self, influences: FloatArray, rows: IntArray) -> FloatArray:
+        """Influences whose products add up to the covariance: by cluster, or by shared row."""
+        if self.clusters is not None:
+            size = self.clusters.max() + 1
+            return np.array([np.bincount(self.clusters[rows], own, size) for own in influences])
+        # A row of k units has k times the influence of one, and k times its square.
+        totals = np.array([np.bincount(rows, own, len(self._row_counts)) for own in influences])
+        return totals / np.sqrt(self._row_counts)
 
     @property
     def correlation_df(self) -> int:
         """The degrees of freedom of `correlation`."""
         if self.clusters is not None:
             return len(np.unique(self.clusters)) - 1
-        return round(self._row_counts.sum()) - len(self.strata)
+        pairs = zip(self.strata, self.counts_by_stratum(), strict=True)
+        return round(sum((n if own is None else own.sum()) - 1 for (n, _), own in pairs))
 
-    @property
+    @cached_property
     def _row_counts(self) -> FloatArray:
         pairs = zip(self.strata, self.counts_by_stratum(), strict=True)
         return np.concatenate([np.ones(n) if own is None else own for (n, _), own in pairs])

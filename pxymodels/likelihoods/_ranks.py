@@ -1,165 +1,77 @@
-"""The nonparametric model: the Mann-Whitney estimate and its jackknife empirical likelihood."""
+"""Two independent samples without a family: the Mann-Whitney estimate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from pxymodels._typing import ALL, FloatArray, IntArray, Rows
-from pxymodels.data._observations import Observations, resampled_rows
-from pxymodels.families._joint import Unspecified
-from pxymodels.likelihoods._likelihood import Data, Likelihood
-from pxymodels.likelihoods._one_sample import mean_and_sd
-from pxymodels.likelihoods._placements import (
-    TIE_HALVES,
-    counts_below,
-    placements,
-    share_of_wins,
-    sorted_side,
-    weighted_placements,
+from pxymodels._typing import FloatArray, IntArray
+from pxymodels.data._observations import Observations
+from pxymodels.likelihoods._distribution_free import (
+    DistributionFree,
+    turning_points,
 )
-from pxymodels.numerics._jet import Jet, dot
-from pxymodels.numerics._roots import decreasing_root
-from pxymodels.numerics._streams import Streams
+from pxymodels.likelihoods._likelihood import Data, Likelihood
+from pxymodels.likelihoods._placements import TIE_HALVES, Placements, counts_below, placements
+from pxymodels.targets._safety import Allowance
+
+# Beyond this many pairs in all, a factor or a margin is found by a search and not by listing them.
+_MOST_PAIRS = 2**23
 
 
 @dataclass(frozen=True, eq=False)
-class Ranks(Likelihood):
-    """The one parameter is R. The log-likelihood is the log empirical likelihood ratio.
+class Ranks(DistributionFree):
+    """Every stress is scored against every strength. A unit's mean score is its placement."""
 
-    It is that of the mean of the jackknife pseudo-values (Jing, Yuan and Zhou 2009).
-    """
-
-    ties: str
-    #: The estimates (B, 1), where they were had by counting.
+    #: The estimates, where they were had by counting.
     counted: FloatArray | None = None
 
     def with_data(self, data: Data) -> "Ranks":
-        return Ranks(data, self.ties)
-
-    @property
-    def resampling(self) -> tuple[str, ...]:
-        return ("cases",)
-
-    @property
-    def sizes(self) -> tuple[int, int]:
-        """The two sample sizes."""
-        return round(self.data[0].count), round(self.data[1].count)
+        return Ranks(data, self.ties, self.roles)
 
     @cached_property
-    def _placements(self) -> Data:
-        """Each row's wins in halves of a pair, in sorted order, with its weight."""
-        (x, x_weights), (y, y_weights) = (sorted_side(data) for data in self.data)
-        if x_weights is None or y_weights is None:
-            each = (placements(a, b, self.ties) for a, b in zip(x, y, strict=True))
-        else:
-            samples = zip(x, y, zip(x_weights, y_weights, strict=True), strict=True)
-            each = (weighted_placements(*sample, self.ties) for sample in samples)
-        pairs = zip(zip(*each, strict=True), (x_weights, y_weights), strict=True)
-        return tuple(Observations(np.array(wins), frequency=weights) for wins, weights in pairs)
+    def _placements(self) -> Placements:
+        return placements(self.data[0], self.data[1], self.ties)
 
     @cached_property
+    def scores(self) -> Data:
+        parts = np.hsplit(self._placements.scores, [self.data[0].values.shape[1]])
+        return tuple(replace(data, values=own) for data, own in zip(self.data, parts, strict=True))
+
+    @property
     def share(self) -> FloatArray:
-        """Mann and Whitney's share of pairs (B, 1)."""
-        if self.counted is not None:
-            return self.counted
-        (m, n), (of_x, of_y) = self.sizes, self._placements
-        if of_x.weights is None or of_y.weights is None:
-            return of_y.values.sum(axis=1, keepdims=True) / (2 * m * n)
-        halves = 2 * np.cumsum(of_x.weights, axis=1)[:, -1:]
-        return share_of_wins(of_y.values, of_y.weights, halves)[:, None]
+        return super().share if self.counted is None else self.counted
 
-    def maxima(self) -> FloatArray:
-        return self.share[None]
-
-    def summit(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return np.zeros(len(self)), self.information(theta)
+    @property
+    def tied(self) -> FloatArray:
+        return self._placements.tied
 
     @cached_property
-    def variance_parts(self) -> FloatArray:
-        """Each side's part (2, B) of DeLong's variance."""
-        pairs = zip(self._placements, self.sizes, self.sizes[::-1], strict=True)
-        return np.array(
-            [mean_and_sd(p)[1] ** 2 / (4.0 * (own - 1) * other**2) for p, own, other in pairs]
-        )
+    def interaction(self) -> FloatArray:
+        overall = self.share * (1 - self.share) - TIE_HALVES[self.ties] * self.tied / 4
+        return np.maximum(overall - sum(own.variance for own in self.moments), 0)
 
-    def information(self, theta: FloatArray, rows: Rows = ALL) -> FloatArray:
-        return 1 / self.variance_parts.sum(axis=0)[rows, None, None]
+    def changed(self, factor: FloatArray, shift: FloatArray) -> "Ranks":
+        stress, strength = self.data
+        values = factor[:, None] * stress.values + shift[:, None]
+        return self.with_data((replace(stress, values=values), strength))
 
-    def observed_information(self, theta: FloatArray) -> FloatArray:
-        return self.information(theta)
-
-    def covariance(self, information: FloatArray, theta: FloatArray) -> FloatArray:
-        return 1 / information
-
-    def joint(self, theta: FloatArray) -> Unspecified:
-        return Unspecified(theta[:, 0])
-
-    @cached_property
-    def _deviations(self) -> FloatArray:
-        """The pseudo-values less their mean, which is the estimate: (B, m + n), in sorted order."""
-        total = sum(self.sizes)
-        parts = zip(self._placements, self.sizes, self.sizes[::-1], strict=True)
-        return np.hstack(
-            [
-                (p.values - mean_and_sd(p)[0][:, None]) * ((total - 1) / (2 * other * (own - 1)))
-                for p, own, other in parts
-            ]
-        )
-
-    @cached_property
-    def _weights(self) -> FloatArray:
-        """Those of the pseudo-values."""
-        return np.hstack([p.weighted(np.ones(p.values.shape)) for p in self._placements])
-
-    def _terms(self, theta: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Each value's log-likelihood and score, and the second derivative of their sum."""
-        shift = self.share[rows] - theta
-        g, weights = self._deviations[rows] + shift, self._weights[rows]
-        size = np.sqrt(dot(weights * g, g))
-        inside = (g.min(axis=1) < 0) & (g.max(axis=1) > 0)
-
-        def constraint(multiplier: FloatArray, at: IntArray) -> FloatArray:
-            stretch = 1 + multiplier[:, None] * g[at]
-            mean = dot(weights[at], g[at] / stretch) / size[at]
-            return np.where(stretch.min(axis=1) > 0, mean, -np.sign(multiplier) * np.inf)
-
-        start = np.where(inside, 0.0, np.nan)
-        multiplier = decreasing_root(constraint, start, 1 / size, tolerance=1e-10)[:, None]
-        w = 1 / (1 + multiplier * g)
-        slope = -dot(weights * w, w) / dot(weights * g * w, g * w)
-        # Without any spread, the likelihood is a spike at the estimate.
-        spike = (size == 0)[:, None]
-        values = np.where(inside[:, None], -np.log1p(multiplier * g), np.where(spike, 0, -np.inf))
-        scores = np.where(spike, 0, w * (multiplier - slope[:, None] * g))
-        bend = np.where(spike[:, 0], -np.inf, sum(self.sizes) * slope)
-        return np.where(weights > 0, weights * values, 0), weights * scores, bend
-
-    def derivatives(self, theta: FloatArray, rows: Rows = ALL) -> Jet:
-        values, scores, bend = self._terms(theta, rows)
-        return Jet(values.sum(axis=1), scores.sum(axis=1, keepdims=True), bend[:, None, None])
-
-    def contributions(self, theta: FloatArray) -> tuple[FloatArray, FloatArray]:
-        values, scores, _ = self._terms(theta[None, :], ALL)
-        x, y = (np.argsort(np.argsort(data.values[0], kind="stable")) for data in self.data)
-        place = np.append(x, y + len(x))
-        return values[0, place], scores[0, place, None]
-
-    def simulate(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
-        """Draws from the two empirical distributions."""
-        return tuple(
-            data.select(*resampled_rows(data.values.shape[1], data.frequency, rng, reps))
-            for data, rng in zip(self.data, streams, strict=False)
-        )
+    def allowances(self, target: Allowance) -> Observations | None:
+        x, y = self.data
+        if x.values.size * y.values.shape[1] > _MOST_PAIRS:
+            return None
+        values = turning_points(target, x.values[:, :, None], y.values[:, None, :])
+        weights = None
+        if x.weights is not None and y.weights is not None:
+            weights = (x.weights[:, :, None] * y.weights[:, None, :]).reshape(len(self), -1)
+        return Observations(values.reshape(len(self), -1), frequency=weights)
 
     def without_each_unit(self, theta: FloatArray) -> FloatArray | None:
         if self.data[0].weights is not None:
             return None
-        (m, n), (of_x, of_y) = self.sizes, (own.values for own in self._placements)
-        total = of_y.sum()
-        shares = (total - of_x[0]) / (2 * (m - 1) * n), (total - of_y[0]) / (2 * m * (n - 1))
-        return np.concatenate(shares)[:, None]
+        pairs = zip(self.scores, self.sizes, strict=True)
+        return np.hstack([(n * self.share - own.values) / (n - 1) for own, n in pairs]).T
 
     @cached_property
     def _counts(self) -> tuple[IntArray | None, IntArray, IntArray]:
@@ -185,10 +97,9 @@ class Ranks(Likelihood):
         running = np.bincount((drawn + (starts + 1)).ravel(), minlength=reps * width).cumsum()
 
         def wins(counts: IntArray) -> IntArray:
-            return running.take(counts.take(columns[1]) + starts).sum(axis=1) - m * n * np.arange(
-                reps
-            )
+            totals = running.take(counts.take(columns[1]) + starts).sum(axis=1)
+            return totals - m * n * np.arange(reps)
 
         tied = TIE_HALVES[self.ties] and (below != through).any()
         halves = wins(below) + wins(through) if tied else 2 * wins(below)
-        return Ranks(chosen.data, self.ties, halves[:, None] / (2 * m * n))
+        return Ranks(chosen.data, self.ties, self.roles, halves / (2 * m * n))

@@ -111,8 +111,9 @@ class StressStrength(ModelHooks):
             ``known_stress=`` or ``known_strength=`` is a SciPy distribution or a number.
             ``side="strength"`` or ``"stress"`` fits one sample alone, for its quantiles.
             ``cv=`` is a known common coefficient of variation. ``pairs=`` names the unit column of
-            long paired data. ``order=`` names a column of ranks, and ``sizes=`` maps each level to
-            the size of its full sample. ``ties=`` is ``"half"`` or ``"strict"``.
+            long paired data, and ``paired=True`` makes each row of wide data a pair. ``order=``
+            names a column of ranks, and ``sizes=`` maps each level to the size of its full sample.
+            ``ties=`` is ``"half"`` or ``"strict"``.
 
         Returns
         -------

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pxymodels._notes import Kind, Note
 from pxymodels._typing import FloatArray, Role
 from pxymodels.inference._method import Offers
 from pxymodels.inference.exact._pairs import normal_pair_methods
@@ -9,6 +10,7 @@ from pxymodels.likelihoods._bivariate_normal import BivariateNormal
 from pxymodels.likelihoods._parameter_map import ParameterMap
 from pxymodels.models._base import StressStrength
 from pxymodels.models._hooks import has_spread
+from pxymodels.results._estimates import Estimates
 from pxymodels.targets._target import Target
 
 
@@ -16,7 +18,7 @@ class BivariateNormalModel(StressStrength):
     """The parameters are the means, the log standard deviations and atanh(correlation)."""
 
     _serves = (("bivariate_normal", None),)
-    _options = ("pairs", "sampling_weights")
+    _options = ("pairs", "paired", "sampling_weights")
 
     def _parameter_names(self) -> list[str]:
         labels = self._sample.description.labels
@@ -44,6 +46,15 @@ class BivariateNormalModel(StressStrength):
             "The pairs lie on a straight line, so there is no spread about it. Check that one "
             "column was not computed from the other."
         )
+
+    def _own_notes(self, estimates: Estimates) -> list[Note]:
+        x, y = self._sample.values.reshape(2, -1)
+        tied = self._row_counts[x == y].sum()
+        text = (
+            f"{tied:,.0f} of the pairs are tied, which this family does not allow for, and "
+            "method='exact' counts them as failures. family='nonparametric' counts them half."
+        )
+        return [Note(Kind.MODEL, text)] if tied else []
 
     def _own_methods(self, target: Target) -> Offers:
         return normal_pair_methods(target)

@@ -21,7 +21,8 @@ from pxymodels.inference.resampling._bootstrap import with_bootstrap
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.likelihoods._likelihood import Data, Likelihood
 from pxymodels.likelihoods._parameter_map import ParameterMap
-from pxymodels.likelihoods._placements import share_below
+from pxymodels.likelihoods._ranks import Ranks
+from pxymodels.likelihoods._scores import Signs
 from pxymodels.likelihoods._specification import Specification
 from pxymodels.models._saving import saved_form
 from pxymodels.models._specification import CLASSES, SPECIAL_CASES, families_taking
@@ -162,6 +163,10 @@ class ModelHooks(GenericLikelihoodModel):
     def _own_notes(self, estimates: Estimates) -> list[Note]:
         return []
 
+    def _from_the_data(self, target: Target, estimates: Estimates) -> tuple[Target, float, float]:
+        """For a model without a family: the target on its scale, its value and its error."""
+        raise NotImplementedError
+
     def _unbounded(self, target: Target) -> int:
         """1 or -1 if the target's estimate is at that end of its range, for lack of a maximum."""
         return 0
@@ -196,10 +201,13 @@ class ModelHooks(GenericLikelihoodModel):
 
         def share() -> float:
             self._require_values("The Mann-Whitney estimate")
-            x, y = sides = self._sides()
-            if sample.description.paired:
-                return float(x.mean(x.values < y.values)[0])
-            return share_below(sides, self._specification.ties)
+            x, y = self._sides()
+            paired, ties = sample.description.paired, self._specification.ties
+            if paired:
+                return float(
+                    Signs((x, y), "strict" if self._parametric else ties, tuple(Role)).share[0]
+                )
+            return float(Ranks((x, y), ties, tuple(Role)).share[0])
 
         return {"mann-whitney": share}
 
@@ -355,6 +363,11 @@ class ModelHooks(GenericLikelihoodModel):
         if estimates.cov_type != "nonrobust":
             notes.append(Note(Kind.MODEL, estimates.cov_kwds["description"]))
         return notes
+
+    def _known_side_notes(self) -> list[Note]:
+        known, role = self._specification.known, ROLES[self._specification.sampled[0].other]
+        text = f"The {role} is taken as known, without error: {known}."
+        return [] if known is None else [Note(Kind.MODEL, text)]
 
     def _about_sampling_weights(self) -> str:
         about, sizes = self._sample.description, []

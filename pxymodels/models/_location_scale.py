@@ -296,11 +296,6 @@ class LocationScaleModel(StressStrength):
         score = -tail * special.ndtri_exp(log_tail - np.log(20 * data.total(hidden)))
         return tail * max(furthest, tail * side.response(law.quantile(score, side.shapes))[0])
 
-    def _known_side_notes(self) -> list[Note]:
-        known, role = self._specification.known, ROLES[self._layout.roles[0].other]
-        text = f"The {role} is taken as known, without error: {known}."
-        return [] if known is None else [Note(Kind.MODEL, text)]
-
     def _own_notes(self, estimates: Estimates) -> list[Note]:
         notes, specification = self._known_side_notes(), self._specification
         if self._sample.covariates is not None:

@@ -19,7 +19,7 @@ class MarshallOlkinModel(StressStrength):
     """The parameters are the rates of the stress's shock, the strength's and the common one."""
 
     _serves = (("marshall_olkin", None),)
-    _options = ("pairs", "sampling_weights")
+    _options = ("pairs", "paired", "sampling_weights")
 
     def _parameter_names(self) -> list[str]:
         return ["lambda1", "lambda2", "lambda3"]

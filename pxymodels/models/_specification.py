@@ -33,6 +33,10 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
     general = "family", "common", "stress", "strength", "missing", "freq_weights"
     check_options("StressStrength", options, [*general, *every])
     options = {name: value for name, value in options.items() if value is not None}
+    if options.get("paired") is False and not any(
+        "paired" in cls._options for (name, _), cls in CLASSES.items() if name == family
+    ):
+        del options["paired"]
     families = checked_families(family)
     if "cv" in options and common is None and families == ("normal", "normal"):
         common = "cv"
@@ -62,9 +66,9 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
     )
     if "spread_terms" in options and not (first or second):
         raise ValueError("spread_terms= needs a spread to estimate, and here it is fixed or known.")
+    options["paired"] = _is_paired(options, cls, unsampled)
     request = Request(
         **{name: value for name, value in options.items() if name in _READER_OPTIONS},
-        paired="pairs" in cls._options,
         separate=specification.mixed,
         unsampled=unsampled,
         one_sample=specification.one_sample,
@@ -75,6 +79,19 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
         fewest=(1 if spreads[0] else 2, 1 if spreads[1] else 2),
     )
     return specification, request
+
+
+def _is_paired(options: dict[str, Any], cls: Any, unsampled: Role | None) -> bool:
+    """Pairing is never guessed: it is the family's, or the caller's."""
+    implied = "pairs" in options or ("pairs" in cls._options and cls._parametric)
+    paired = options.get("paired", implied)
+    if not isinstance(paired, (bool, np.bool_)):
+        raise ValueError(f"paired= is True or False, not {paired!r}. To name a column, use pairs=.")
+    if implied and not paired:
+        raise ValueError("paired=False contradicts pairs=, or a family that is for pairs.")
+    if paired and unsampled is not None:
+        raise ValueError("Pairs need two sampled sides, so they take no side= or known side.")
+    return bool(paired)
 
 
 def _known_spreads(

@@ -31,7 +31,7 @@ def difference(
     Parameters
     ----------
     first, second : StressStrengthResults
-        Two fits, of any families.
+        Two fits, of any families or of none. Without a family, ``method="wald"`` is DeLong's.
     paired : bool
         Whether both were fitted to the same units, which are then matched by the frames' index,
         or by position for `from_samples`. False means that they rest on independent data.
@@ -89,10 +89,6 @@ class DifferenceQuestion(Question):
 
     def __init__(self, first: ModelQuestion, second: ModelQuestion, paired: bool) -> None:
         self.parts, self.paired = (first, second), paired
-        if not all(part.model._parametric for part in self.parts):
-            raise ValueError(
-                "difference needs two fits with a family, and not the nonparametric model."
-            )
         for part in self.parts:
             part.model._require_estimate("A difference")
             if paired:
@@ -166,8 +162,27 @@ def _unit_labels(part: ModelQuestion, sides: int) -> list[pd.Index]:
     return own[:1] * sides if sample.description.paired else own
 
 
+def _in_step(parts: tuple[ModelQuestion, ModelQuestion]) -> bool:
+    """Whether two plain fits of two samples have the same units, in order, on the same sides."""
+    first, second = samples = [part.model._data for part in parts]
+    for part, sample in zip(parts, samples, strict=True):
+        plain = part.model._smooth and sample.frequency is None and part.cov_type != "cluster"
+        if not plain or sample.description.paired or 0 in sample.description.counts:
+            return False
+    # Under one default index, a row's position is its label.
+    one, other = (getattr(sample.source, "labels", None) for sample in samples)
+    default = isinstance(one, pd.RangeIndex) and one.step > 0 and one.equals(other)
+    rising = default and bool((first.rows[1:] > first.rows[:-1]).all())
+    alike = zip((first.rows, first.is_strength), (second.rows, second.is_strength), strict=True)
+    return rising and all(np.array_equal(*pair) for pair in alike)
+
+
 def _of_shared_units(parts: tuple[ModelQuestion, ModelQuestion], fits: tuple[Fit, Fit]) -> Fit:
     """The product, with each side's units in the order of their strata and then of their labels."""
+    if _in_step(parts):
+        # The strengths come first, as they do below.
+        strata = fits[0].likelihood.strata
+        return Product.fit(*fits, shared=tuple(Stratum(strata[s].size, (s, s + 2)) for s in (1, 0)))
     labels = [_unit_labels(p, len(f.likelihood.data)) for p, f in zip(parts, fits, strict=True)]
     first, second = (own[0].append(own[1:]).unique() for own in labels)
     lone = first.symmetric_difference(second, sort=False)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pxymodels._typing import BoolArray, FloatArray
-from pxymodels.results._answers import ConfidenceInterval
+from pxymodels.results._answers import ConfidenceInterval, HypothesisTest
 
 SANDWICHES = ("HC0", "cluster")
 
@@ -47,3 +47,5 @@ class Kept(NamedTuple):
     notes: tuple[str, ...]
     tie_probability: float
     intervals: tuple[ConfidenceInterval, ...]
+    #: For a model without a family, the default test of R = 0.5.
+    even_test: HypothesisTest | None = None

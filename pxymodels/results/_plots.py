@@ -27,7 +27,9 @@ _LEVELS = 2 * special.ndtr(np.linspace(0.02, 3.1, 24)) - 1
 def _sides(model: Model, estimates: Estimates) -> list[_data.Side]:
     model._require_estimate("This plot")
     specification, about = model._specification, model._data.description
-    laws = model._distributions(estimates.params) if model._parametric else (None, None)
+    given = specification.known and specification.known.frozen()
+    laws = [given if role is specification.unsampled else None for role in Role]
+    laws = list(model._distributions(estimates.params)) if model._parametric else laws
     sampled, sides = dict(zip(specification.sampled, model._comparable_sides(), strict=True)), []
     for role, label, law in zip(Role, about.labels, laws, strict=True):
         name = label if ROLES[role] in label.casefold() else f"{ROLES[role]}: {label}"

@@ -73,6 +73,17 @@ class Procedure:
             warn(caveat)
         return 0 if self.pivot.degenerate is None else int(self.pivot.degenerate[0])
 
+    def _check_size(self, asked: FloatArray, alpha: float, alternative: str) -> None:
+        """Too few values are an error if they give no limit at all, and otherwise a warning."""
+        ends = ENDS[alternative]
+        unbounded = (end for end, limit in zip(ends, asked, strict=True) if np.isinf(limit))
+        reasons = (self.pivot.why_unbounded(alpha / len(ends), end) for end in unbounded)
+        given = list(filter(None, reasons))
+        if len(given) == len(ends):
+            raise ConvergenceError(given[0])
+        for reason in given:
+            warn(reason)
+
     def interval(self, alpha: float, alternative: str) -> Any:
         """A `ConfidenceInterval` for a probability, and a `QuantityInterval` for anything else."""
         limits, target = (
@@ -84,6 +95,7 @@ class Procedure:
             limits[:] = np.nan
         asked = limits[[(1 - end) // 2 for end in ENDS[alternative]]]
         degenerate = self._checked(limits, asked)
+        self._check_size(asked, alpha, alternative)
         if target.is_probability:
             lower, upper = map(float, limits)
             return ConfidenceInterval((lower, upper), self.name, alpha, alternative, degenerate)

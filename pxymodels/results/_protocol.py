@@ -83,6 +83,9 @@ class Model(Protocol):
 
     def _fit_at(self, point: FloatArray | None) -> Fit: ...
 
+    def _from_the_data(self, target: Target, estimates: Estimates) -> tuple[Target, float, float]:
+        """For a model without a family: the target on its scale, its value and its error."""
+
     def _sides(self) -> Data:
         """The sampled sides, on the response's scale."""
 

@@ -99,6 +99,9 @@ class ModelQuestion(Question):
         if target == R and point is None:
             self.value, self.error = estimates.index, estimates.error
             return
+        if not model._parametric:
+            self.target, self.value, self.error = model._from_the_data(target, estimates)
+            return
         finite = estimates.stand_in or estimates
         likelihood, parameter_map = model._dataless(finite.params, point)
         self.target = target.near(likelihood.joint(parameter_map.working(finite.params)[None]))
@@ -160,10 +163,6 @@ def require_sides(model: Model, target: Target) -> None:
         raise ValueError(
             f"This fit has no {role}, so it answers only quantile() of its own side. Fit both "
             f"sides, or give known_{role}= in place of side=."
-        )
-    if not model._parametric and target != R:
-        raise ValueError(
-            "The nonparametric model answers only R itself. For this question, fit a family."
         )
 
 

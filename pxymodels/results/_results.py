@@ -303,6 +303,8 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         notes = self._notes if self._model._has_data else self._model._sample.description.notes
         texts = [note.text for note in notes if note.kind not in (Kind.POINT, Kind.RELIABILITY)]
         point = covariates and covariates.of_sides(target.directions)[0].describe_means(question.at)
+        if self._model._sample.description.graded and isinstance(target, Quantile):
+            texts.append("A grade is given by its position in that order, from 1.")
         if point:
             texts.append(f"It is at {point}.")
         return Quantity(question, texts)
@@ -325,7 +327,8 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         Returns
         -------
         Quantity
-            On the response's own scale.
+            On the response's own scale. Without a family it is from order statistics, and its
+            limits say how many values they need if there are too few.
 
         References
         ----------
@@ -818,6 +821,16 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         """What a reader of this result should know: rows left out, and caveats."""
         return tuple(note.text for note in self._notes)
 
+    @cached_property
+    def _even_test(self) -> HypothesisTest | None:
+        """Without a family, R = 0.5 is the usual null hypothesis, so the summary tests it."""
+        if self._model._parametric or self._model._specification.one_sample:
+            return None
+        try:
+            return self.test_R(0.5)
+        except ConvergenceError:
+            return None
+
     def summary(
         self,
         yname: str | None = None,
@@ -826,6 +839,8 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         alpha: float = 0.05,
     ) -> StressStrengthSummary:
         """Summarise the fit, and R with its default interval.
+
+        Without a family, a test of R = 0.5 takes the place of the table of parameters.
 
         Parameters
         ----------
@@ -844,8 +859,11 @@ class StressStrengthResults(GenericLikelihoodModelResults):
             interval = None if self._model._specification.one_sample else self.conf_int_R(alpha)
         except ConvergenceError as error:
             notes.append(str(error))
-        columns = self.params, self.bse, self.tvalues, self.pvalues, *self.conf_int(alpha).T.values
-        shown = _summary.Shown(np.column_stack(columns), self.aic, self.bic, interval, notes)
+        table = None
+        if self._model._parametric:
+            columns = self.params, self.bse, self.tvalues, self.pvalues
+            table = np.column_stack([*columns, *self.conf_int(alpha).T.values])
+        shown = _summary.Shown(table, self.aic, self.bic, interval, self._even_test, notes)
         return _summary.summarize(self._model, self._estimates, shown, (yname, xname, title), alpha)
 
     def remove_data(self) -> None:
@@ -865,7 +883,8 @@ class StressStrengthResults(GenericLikelihoodModelResults):
             self.__dict__ = light.__dict__
 
     def _kept(self) -> Kept:
-        return Kept(self.notes, self.tie_probability, tuple(self._intervals.values()))
+        intervals = tuple(self._intervals.values())
+        return Kept(self.notes, self.tie_probability, intervals, self._even_test)
 
     @classmethod
     def _rebuilt(
@@ -875,7 +894,9 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         results = cls(model, estimates)
         if kept is not None:
             results._intervals = {(item.alpha, item.alternative): item for item in kept.intervals}
-            results.__dict__.update(notes=kept.notes, tie_probability=kept.tie_probability)
+            results.__dict__.update(
+                notes=kept.notes, tie_probability=kept.tie_probability, _even_test=kept.even_test
+            )
         return results
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pxymodels._typing import FloatArray, Role
 from pxymodels.data._sample import ROLES
-from pxymodels.results._answers import ConfidenceInterval
+from pxymodels.results._answers import ConfidenceInterval, HypothesisTest
 from pxymodels.results._estimates import Estimates
 from pxymodels.results._format import format_number, format_probability
 from pxymodels.results._protocol import Model
@@ -19,10 +19,11 @@ from pxymodels.results._tables import StressStrengthSummary, Table
 class Shown(NamedTuple):
     """`coefficients` has each parameter's estimate, error, statistic, p-value and two limits."""
 
-    coefficients: FloatArray
+    coefficients: FloatArray | None
     aic: float
     bic: float
     interval: ConfidenceInterval | None
+    test: HypothesisTest | None
     notes: Sequence[str]
 
 
@@ -54,15 +55,20 @@ def summarize(
     """The tables and the notes. `labels` may replace the response, the names and the title."""
     response, names, title = labels
     names = model.data.xnames if names is None else names
-    tables = [
-        _header(model, estimates, shown, response, title),
-        _coefficients(names, shown.coefficients, "t" if estimates.use_t else "z", _ends(alpha)),
-    ]
-    about = model._sample.description
+    about, tables = model._sample.description, [_header(model, estimates, shown, response, title)]
     if any(map(about.inexact, Role)) or any(about.entered):
-        tables.insert(1, _records(model))
+        tables.append(_records(model))
+    if len(names) != len(estimates.params):
+        raise ValueError(
+            f"xname must have one name for each of {len(estimates.params)} parameters."
+        )
+    if shown.coefficients is not None:
+        letter = "t" if estimates.use_t else "z"
+        tables.append(_coefficients(names, shown.coefficients, letter, _ends(alpha)))
     if not model._specification.one_sample:
         tables.append(_estimate(ModelQuestion(model, estimates), shown.interval, _ends(alpha)))
+    if shown.test is not None:
+        tables.append(_test(shown.test))
     return StressStrengthSummary(tables, shown.notes)
 
 
@@ -126,9 +132,13 @@ def _records(model: Model) -> Table:
     return Table(None, header, rows, (8, 13, 13, 13, 13, 13), "r" * 5)
 
 
+def _test(test: HypothesisTest) -> Table:
+    pvalue = f"{test.pvalue:.3f}" if test.pvalue >= 0.001 else f"{test.pvalue:.1e}"
+    row = [f"Test of {test.hypothesis}", format_number(test.statistic, 3), pvalue]
+    return Table(None, ["z", "two-sided p"], [row], (44, 16, 16), "rr")
+
+
 def _coefficients(names: Sequence[str], values: FloatArray, letter: str, ends: list[str]) -> Table:
-    if len(names) != len(values):
-        raise ValueError(f"xname must have one name for each of {len(values)} parameters.")
     rows = [
         [
             str(name),

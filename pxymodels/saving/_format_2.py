@@ -15,9 +15,11 @@ def converted(state: dict[str, Any]) -> dict[str, Any]:
     if covariates is not None:
         blocks = [{**block, "spread": False} for block in covariates["blocks"]]
         covariates = {**covariates, "blocks": blocks}
+    # Only a note recorded that the response was a grade.
+    graded = any("ranked in its declared order" in note for note in state["sample"]["notes"])
     return {
         **state,
         "model": {**state["model"], "spreads": (None, None)},
-        "sample": {**state["sample"], **_PLAIN_SAMPLE, "covariates": covariates},
+        "sample": {**state["sample"], **_PLAIN_SAMPLE, "graded": graded, "covariates": covariates},
         "estimates": estimates and {**estimates, "stand_in": None},
     }

@@ -8,11 +8,13 @@ import pandas as pd
 from pxymodels._notes import Kind, Note
 from pxymodels.data._sample import Description, Sample
 from pxymodels.families._known import Known
-from pxymodels.results._answers import ConfidenceInterval
+from pxymodels.results._answers import ConfidenceInterval, HypothesisTest
 from pxymodels.results._estimates import Estimates, Kept
 from pxymodels.saving._code import decode_code, encode_code
 from pxymodels.saving._covariates import read_covariates, write_covariates
 from pxymodels.saving._values import Unsaveable, decode, decode_table, encode, encode_table
+
+_TEST = ("statistic", "pvalue", "method", "hypothesis")
 
 
 def write_sample(sample: Sample) -> dict[str, Any]:
@@ -37,6 +39,7 @@ def write_sample(sample: Sample) -> dict[str, Any]:
         "left": about.left,
         "intervals": about.intervals,
         "entered": about.entered,
+        "graded": about.graded,
         "surveyed": about.surveyed,
         "summarised": about.summarised,
         "values": encode(sample.values),
@@ -76,6 +79,7 @@ def read_sample(saved: dict[str, Any]) -> Sample:
         left=saved["left"],
         intervals=saved["intervals"],
         entered=saved["entered"],
+        graded=saved.get("graded", False),
         surveyed=saved["surveyed"],
         summarised=saved["summarised"],
     )
@@ -190,10 +194,12 @@ def write_kept(kept: Kept) -> dict[str, Any]:
         for interval in kept.intervals
     ]
     tied = float(kept.tie_probability)
-    return {"notes": kept.notes, "tie_probability": tied, "intervals": intervals}
+    test = kept.even_test and tuple(vars(kept.even_test)[name] for name in _TEST)
+    return {"notes": kept.notes, "tie_probability": tied, "intervals": intervals, "even_test": test}
 
 
 def read_kept(saved: dict[str, Any]) -> Kept:
     """The inverse of `write_kept`."""
     intervals = tuple(ConfidenceInterval(**interval) for interval in saved["intervals"])
-    return Kept(saved["notes"], saved["tie_probability"], intervals)
+    test = saved.get("even_test")
+    return Kept(saved["notes"], saved["tie_probability"], intervals, test and HypothesisTest(*test))

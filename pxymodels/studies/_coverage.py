@@ -68,7 +68,7 @@ def simulate_coverage(
     quantity : callable, optional
         What to study in place of R: a function such as ``lambda res: res.quantile(0.1)``.
     **options
-        The model to fit: ``family=``, ``common=``, ``cv=``, ``ties=``, ``shape=`` and
+        The model to fit: ``family=``, ``common=``, ``cv=``, ``ties=``, ``paired=``, ``shape=`` and
         ``scale=``. The design: ``censored=``, the share of each side that is right-censored, with
         ``censoring=`` one of ``"type-1"`` (the default), ``"type-2"`` and ``"random"``; or ``at=``
         for a fitted result.

@@ -32,7 +32,7 @@ from pxymodels.targets._reliability import R
 from pxymodels.targets._target import Target
 
 MODEL_OPTIONS = ("family", "common", "cv", "ties", "shape", "scale")
-_DESIGN_OPTIONS = ("censored", "censoring", "at")
+_DESIGN_OPTIONS = ("paired", "censored", "censoring", "at")
 _QUANTITY_ADVICE = (
     "quantity= must ask a result for a Quantity, as lambda res: res.quantile(0.1) does. "
     "To study a difference, pass it as the truth."
@@ -180,6 +180,10 @@ def make_scenario(
     if paired:
         own = "marshall_olkin" if isinstance(truth, MarshallOlkin) else "bivariate_normal"
         model_options.setdefault("family", own)
+        if model_options["family"] == "nonparametric":
+            model_options["paired"] = options.get("paired", False)
+    elif options.get("paired"):
+        raise ValueError("paired=True needs a MarshallOlkin or a multivariate normal as the truth.")
     for role, size in zip(Role, sizes, strict=True):
         if size is None and truth[role] is None:
             model_options["side"] = ROLES[role.other]
@@ -187,11 +191,14 @@ def make_scenario(
             model_options[f"known_{ROLES[role]}"] = truth[role]
     if quantity is None and "side" in model_options:
         raise ValueError("One side alone has no R. Give quantity=lambda res: res.quantile(0.1).")
-    value = _true_index(truth, options.get("ties", "half")) if quantity is None else np.nan
+    ties = options.get("ties", "half")
+    if paired and not model_options.get("paired"):
+        ties = "strict"  # As it is in Marshall and Olkin's own model.
+    value = _true_index(truth, ties) if quantity is None else np.nan
     censoring = _checked_censoring(options, paired)
     model, target = _template(truth, sizes, censoring, model_options, quantity)
     if quantity is not None:
-        value = _true_value(truth, target, options.get("ties", "half"))
+        value = _true_value(truth, target, ties)
     return Scenario(
         model._fit_at(None), model._menu(target), target, value, truth, sizes, censoring
     )
@@ -228,6 +235,11 @@ def _restated(
             "A fit with covariates, censoring or late entry can be simulated only at its own "
             "design. For another, pass res.distributions as the truth, with sizes and "
             "censored=."
+        )
+    if about.paired and not model._parametric:
+        raise ValueError(
+            "Pairs without a family can be simulated only at their own design. For another, give a "
+            "multivariate normal as the truth, with family='nonparametric' and paired=True."
         )
     if sizes is None:
         sizes = about.counts
@@ -299,9 +311,9 @@ def _is_discrete(side: Any) -> bool:
 @np.errstate(all="ignore")
 def _true_index(truth: Any, ties: str) -> float:
     if isinstance(truth, MarshallOlkin):
-        return float(
-            score_of_log_odds(np.log(truth.lambda1) - np.log(truth.lambda2 + truth.lambda3))
-        )
+        half = truth.lambda3 / 2 * (ties == "half")
+        wins, losses = truth.lambda1 + half, truth.lambda2 + truth.lambda3 - half
+        return float(score_of_log_odds(np.log(wins) - np.log(losses)))
     if isinstance(truth, _MULTIVARIATE_NORMAL):
         if truth.dim != 2:
             raise ValueError(
@@ -309,8 +321,9 @@ def _true_index(truth: Any, ties: str) -> float:
             )
         return float(np.diff(truth.mean)[0] / np.sqrt([-1, 1] @ truth.cov @ [-1, 1]))
     x, y = truth
-    if not (_is_discrete(x) or _is_discrete(y)) or is_number(x) or is_number(y):
+    if not (_is_discrete(x) or _is_discrete(y)):
         return interference(x, y).reliability_index
+    x, y = (Known.of(side, "The truth").frozen() if is_number(side) else side for side in truth)
     atoms, other, sign = (x, y, 1) if _is_discrete(x) else (y, x, -1)
     values, chances = _atoms(atoms)
     if _is_discrete(other):

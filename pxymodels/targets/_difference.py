@@ -66,7 +66,8 @@ class Difference(Target):
     @classmethod
     def between(cls, first: FloatArray, second: FloatArray) -> "Difference":
         """The target, on a scale that suits two reliability indices."""
-        unit = float(np.exp(log_normal_density(np.minimum(abs(first), abs(second))))[0])
+        nearest = np.nan_to_num(np.minimum(abs(first), abs(second)), posinf=0)
+        unit = float(np.exp(log_normal_density(nearest))[0])
         return cls(scale=Scale(IDENTITY, 0.0, max(unit, 1e-100)))
 
 

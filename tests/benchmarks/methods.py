@@ -18,6 +18,7 @@ BOOTSTRAPS = ["percentile", "bc", "bca", "bootstrap-t"]
 LIKELIHOOD = ["rstar", "profile", "wald"]
 NORMAL = [*LIKELIHOOD, "reiser-guttman", "guo-krishnamoorthy", "gpq"]
 RANKS = [
+    "dirichlet",
     "envelope",
     "newcombe",
     "brunner-munzel",

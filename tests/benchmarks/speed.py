@@ -148,6 +148,33 @@ def rank_large():
     return Case(task, "`rank_compare_2indep`", 3, ours, lambda: rank_compare_2indep(y, x), check)
 
 
+def two_aucs():
+    from MLstatkit import Delong_test
+
+    rng, n = np.random.default_rng(1), 100_000
+    frame = pd.DataFrame({"ill": rng.integers(2, size=n)})
+    frame["first"] = frame.ill + rng.normal(size=n)
+    frame["second"] = frame["first"] + rng.normal(0, 0.05, n)
+
+    def ours():
+        fits = (
+            from_formula(f"{y} ~ ill", frame, family="nonparametric").fit()
+            for y in ("first", "second")
+        )
+        difference = pxy.difference(*fits, paired=True)
+        difference.test(0)
+        return difference
+
+    def check(difference, theirs):
+        assert_allclose(
+            tuple(difference.test(0, method="wald")), [-theirs[0], theirs[1]], rtol=1e-6
+        )
+
+    columns = [frame[name].to_numpy() for name in frame]
+    task, peer = "Formula to paired test of two AUCs, 100,000 rows", "MLstatkit's `Delong_test`"
+    return Case(task, peer, 15, ours, lambda: Delong_test(*columns), check)
+
+
 def weibull_wald():
     from reliability.Fitters import Fit_Weibull_2P
     from reliability.Other_functions import stress_strength
@@ -252,7 +279,7 @@ def weibull_intervals():
 
 
 CASES = [
-    *(fit_small, fit_large, rstar, normal_bca, normal_bca_cases, rank_bca, rank_large),
+    *(fit_small, fit_large, rstar, normal_bca, normal_bca_cases, rank_bca, rank_large, two_aucs),
     *(weibull_wald, weibull_bootstrap, weibull_regression, weibull_intervals),
 ]
 
@@ -292,7 +319,7 @@ def main():
         print(markdown(pd.DataFrame(rows)), end="\n\n")
     if "growth" in names:
         print(markdown(growth_table()), end="\n\n")
-    print(machine("lifelines", "reliability", "survival"))
+    print(machine("lifelines", "reliability", "survival", "MLstatkit"))
 
 
 if __name__ == "__main__":

@@ -198,7 +198,7 @@ def test_pair_rules(name):
     with pytest.raises(ValueError, match=f"repeated pairs: {frame.unit[0]} "):
         build(name, pd.concat([frame, frame.iloc[:1]]))
     with pytest.raises(ValueError, match="pairs="):
-        build(name, pairs=None)
+        build(name, pairs=None, paired=True)
     whole = build(name, frame[frame.unit != frame.unit[0]]).fit()
     for column in ("life", "group"):
         broken = build(name, with_cell(frame, column, None)).fit()

@@ -63,7 +63,7 @@ def test_the_wrong_family_is_rejected_on_its_own_side():
 @models()
 @pytest.mark.filterwarnings("ignore:.*had no fit")
 def test_every_model_with_a_family_is_tested(name):
-    if name == "nonparametric":
+    if name.startswith("nonparametric"):
         with pytest.raises(ValueError, match="no family"):
             fitted(name).test_fit()
     else:

@@ -210,7 +210,8 @@ def test_one_sided_intervals_are_halves_of_a_two_sided_one(name):
 @models(lambda e: not e.known and not e.covariates and e.complete)
 def test_every_layout_gives_the_same_fit(name):
     frame, options = frame_for(name).sort_values("unit"), dict(MODELS[name].options)
-    options.pop("pairs", None)
+    if options.pop("pairs", None) and not is_parametric(MODELS[name]):
+        options["paired"] = True
     x, y = (frame.life[frame.group == level].to_numpy() for level in "ab")
     wide = pd.DataFrame({"load": pd.Series(x), "capacity": pd.Series(y)})
     for model in (

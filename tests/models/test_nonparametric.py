@@ -55,13 +55,15 @@ def test_newcombes_limits_solve_his_equation():
     assert_allclose((results.R - r) / np.sqrt(variance), special.ndtri([0.975, 0.025]))
 
 
-def test_the_default_is_the_envelope_of_its_members():
+def test_the_envelope_is_that_of_its_members():
     results = fit(X, Y)
     members = [
         results.conf_int_R(method="brunner-munzel", link=link) for link in ("logit", "probit")
     ]
     members = np.array([*members, results.conf_int_R(method="newcombe")])
-    assert_allclose(results.conf_int_R(), [members[:, 0].min(), members[:, 1].max()])
+    assert_allclose(
+        results.conf_int_R(method="envelope"), [members[:, 0].min(), members[:, 1].max()]
+    )
 
 
 def test_the_empirical_likelihood_against_brute_force_pseudo_values():
@@ -157,7 +159,7 @@ def test_samples_without_overlap_or_spread(x, y, estimate):
     assert_allclose(results.conf_int().iloc[0], [lower, upper])
     assert 0 < results.test_R().pvalue <= 1 and "nan" not in str(results.summary()).split()
     for method in ("wald", "brunner-munzel", "profile", "bca", "percentile", "bootstrap-t"):
-        with pytest.raises(pxy.ConvergenceError, match="degenerate.*'envelope'"):
+        with pytest.raises(pxy.ConvergenceError, match="degenerate.*'dirichlet'"):
             results.conf_int_R(method=method, **{"reps": 99} if method[:3] in "bca per boo" else {})
 
 

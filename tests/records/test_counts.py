@@ -221,7 +221,7 @@ def test_sampling_weights_give_the_estimates_of_counts_at_any_scale(name):
     assert_allclose([small.llf, *small.conf_int_R()], [large.llf, *large.conf_int_R()], 1e-7)
     assert (small.cov_type, small.conf_int_R().method) == ("HC0", "wald")
     assert small.nobs == (frame.n > 0).sum() // (1 + MODELS[name].paired)
-    assert "effective sample size" in small.notes[0]
+    assert "effective sample size" in " ".join(small.notes)
     assert small.methods == ("wald", "percentile", "bc", "bca")
 
 

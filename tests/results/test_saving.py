@@ -28,7 +28,8 @@ FIXTURES = sorted(SAVED.glob("format-*/*.pickle"))
 
 
 def assert_same(results, expected):
-    for key, value in digest(results).items():
+    # The default may have moved to a better method. The one that was recorded keeps its numbers.
+    for key, value in digest(results, expected["method"]).items():
         if key in ("names", "notes", "method"):
             assert value == expected[key], key
         else:
@@ -63,6 +64,13 @@ def test_so_do_counts_weights_summaries_and_bounds(path):
     results = pxy.StressStrengthResults.load(path)
     expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
     assert_allclose(record_digest(results), expected, rtol=1e-6, atol=1e-12)
+
+
+def test_a_saved_result_keeps_its_grades_and_its_test_of_a_half():
+    load = pxy.StressStrengthResults.load
+    with pytest.raises(ValueError, match="Grades"):
+        load(SAVED / "records-3" / "grades.pickle").safety_margin(0.6)
+    assert "R = 0.5" in str(load(SAVED / "records-3" / "ranks-without-data.pickle").summary())
 
 
 def test_every_model_loads_in_a_new_process(tmp_path):

@@ -8,6 +8,7 @@ Fixtures are never rewritten: they stand for files that users hold.
 import json
 from pathlib import Path
 
+import pandas as pd
 from scipy import stats
 
 import pxymodels as pxy
@@ -16,9 +17,9 @@ from tests.catalogue import MODELS, build
 from tests.saved import formulas
 
 
-def digest(results):
+def digest(results, method="auto"):
     """What a loaded result must reproduce."""
-    interval = results.conf_int_R()
+    interval = results.conf_int_R(method=method)
     return {
         "names": list(results.params.index),
         "params": list(results.params),
@@ -63,10 +64,15 @@ def record_fits():
         for name, law in laws.items()
     }
     models["surveyed"] = build("weibull", sampling_weights="temp")
+    grades = pd.Categorical(list("aabcbbcc"), list("abc"), ordered=True)
+    models["grades"] = model.from_samples(grades[:4], grades[4:], family="nonparametric")
     models["summary"] = model.from_summary(*({"n": 9, "mean": m, "sd": 2} for m in (10, 15)))
     models["success-run"] = model.from_samples(None, [4, 5, 6], **unfailed)
     models["no-failure"] = model.from_samples(None, [4, 5, 6], family="gamma", shape=3, **unfailed)
-    return {name: own.fit() for name, own in models.items()}
+    fits = {name: own.fit() for name, own in models.items()}
+    fits["ranks-without-data"] = build("nonparametric").fit()
+    fits["ranks-without-data"].remove_data()
+    return fits
 
 
 def record_digest(results):

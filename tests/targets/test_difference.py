@@ -179,7 +179,6 @@ def test_refusals():
         (fit("v", frame.drop(3)), "rows labelled 3 are in only one"),
         (fit("v", frame.set_axis([0] * 30)), "repeated labels"),
         (fit("v", frame, family="pareto"), "paired=False"),
-        (fit("v", frame, family="nonparametric"), "with a family"),
         (fit("I(2 * u)", frame), "0 in every sample"),
         (0.9, "two fitted results"),
     ]:

@@ -159,7 +159,6 @@ def test_what_needs_the_other_side_says_so(ask):
         (lambda: alone(family="weibull").quantile(0.1).test(-1), "between 0 and inf"),
         (lambda: alone(family="weibull").quantile(0.1).conf_int(method="exact"), "not apply"),
         (lambda: fitted("normal-constant").quantile(0.1, "stress"), "is known"),
-        (lambda: fitted("nonparametric").quantile(0.1), "fit a family"),
     ],
 )
 def test_refusals(ask, message):

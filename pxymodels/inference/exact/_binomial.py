@@ -21,15 +21,21 @@ def at_least(count: FloatArray, trials: int, chance: FloatArray) -> FloatArray:
 
 
 class Binomial(ProbabilityPivot):
-    """Clopper and Pearson's limits, from the count of pairs whose strength is the larger."""
+    """Clopper and Pearson's limits, from the count of pairs whose strength is the larger.
 
-    def __init__(self, successes: FloatArray, trials: int) -> None:
+    The upper limit uses `at_most`, if some of the pairs may count either way.
+    """
+
+    def __init__(
+        self, successes: FloatArray, trials: int, at_most: FloatArray | None = None
+    ) -> None:
         super().__init__(successes / trials, trials)
         self.successes, self.trials = successes, trials
+        self._at_most = successes if at_most is None else at_most
 
     def deviate(self, index: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
         n = self.trials
-        count = np.where(end > 0, self.successes[rows], n - self.successes[rows])
+        count = np.where(end > 0, self.successes[rows], n - self._at_most[rows])
         pvalue = at_least(count, n, special.ndtr(end * index))
         return -end * normal_score(pvalue, at_least(n + 1 - count, n, special.ndtr(-end * index)))
 
@@ -52,4 +58,16 @@ def _signs(fit: Fit, target: Target) -> Pivot:
     return Inverted(fit, target, at)
 
 
-PAIRED_EXACT = Method(_signs)
+def _noting_ties(fit: Fit, target: Target) -> Pivot:
+    pivot, (x, y) = _signs(fit, target), fit.likelihood.data
+    tied = x.total(x.values == y.values)[0]
+    if tied and not isinstance(target, Allowance):
+        pivot.warning = (
+            f"{tied:,.0f} of the {x.count:,.0f} pairs are tied, and method='exact' counts a tie as "
+            "a failure. For a tie to count half, fit family='nonparametric' with the same pairs."
+        )
+    return pivot
+
+
+#: The first is for a model whose own R counts a tie as a failure.
+PAIRED_EXACT, CONTINUOUS_PAIRED_EXACT = Method(_signs), Method(_noting_ties)

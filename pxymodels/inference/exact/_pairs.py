@@ -9,7 +9,7 @@ from pxymodels.data._observations import Observations
 from pxymodels.families._joint import take
 from pxymodels.inference._method import Method, Offers, Unavailable
 from pxymodels.inference._pivot import UPPER, Envelope, Pivot
-from pxymodels.inference.exact._binomial import PAIRED_EXACT
+from pxymodels.inference.exact._binomial import CONTINUOUS_PAIRED_EXACT, PAIRED_EXACT
 from pxymodels.inference.exact._inversion import from_index
 from pxymodels.inference.exact._known_spread import ONE_TOTAL
 from pxymodels.inference.exact._location_scale import NONCENTRAL_T
@@ -52,7 +52,7 @@ def normal_pair_methods(target: Target) -> Offers:
         return _quantile_methods(NONCENTRAL_T)
     methods = {"noncentral-t": NONCENTRAL_T, "rstar": RSTAR, "profile": PROFILE}
     offers: Offers = {name: Method(partial(_on_differences, m)) for name, m in methods.items()}
-    return {**offers, "wald": WALD, "exact": PAIRED_EXACT}
+    return {**offers, "wald": WALD, "exact": CONTINUOUS_PAIRED_EXACT}
 
 
 def _shock_profile(fit: Fit, target: Target) -> Pivot:

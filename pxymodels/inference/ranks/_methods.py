@@ -1,17 +1,22 @@
-"""The nonparametric model's methods for R."""
+"""The nonparametric model's methods."""
 
 import numpy as np
 from scipy import special
 
 from pxymodels._typing import FloatArray, IntArray
-from pxymodels.inference._method import Method, Offers
+from pxymodels.inference._method import Method, Offers, Unavailable
 from pxymodels.inference._pivot import Envelope, Pivot
+from pxymodels.inference.exact._binomial import Binomial
 from pxymodels.inference.likelihood._profile import ClosedRoot
 from pxymodels.inference.likelihood._wald import WALD, Wald
 from pxymodels.inference.ranks._birnbaum_mccarty import BirnbaumMcCarty
+from pxymodels.inference.ranks._dirichlet import Dirichlet
 from pxymodels.inference.ranks._guaranteed import Guaranteed
 from pxymodels.inference.ranks._newcombe import Newcombe
+from pxymodels.inference.ranks._questions import OrderStatistics, inverted
 from pxymodels.likelihoods._fit import Fit
+from pxymodels.targets._quantile import Quantile
+from pxymodels.targets._safety import Allowance
 from pxymodels.targets._target import Target
 
 
@@ -33,13 +38,13 @@ def _envelope(fit: Fit, target: Target) -> Pivot:
 
 
 def _empirical_likelihood(fit: Fit, target: Target) -> Pivot:
-    varies = fit.standard_error(target) > 0
+    varies, sizes = fit.standard_error(target) > 0, fit.likelihood.sizes
 
     def deviance(index: FloatArray, rows: IntArray) -> FloatArray:
         value = fit.likelihood.derivatives(special.ndtr(index)[:, None], rows).value
         return np.where(varies[rows], -2 * value, np.nan)
 
-    pivot = ClosedRoot(fit.value(target), 2 * min(fit.likelihood.sizes), deviance)
+    pivot = ClosedRoot(fit.value(target), len(sizes) * min(sizes), deviance)
     pivot.failure = "the pseudo-values have no spread"
     return pivot
 
@@ -53,12 +58,32 @@ def _birnbaum_mccarty(fit: Fit, target: Target, exact: bool = False) -> Pivot:
     return BirnbaumMcCarty(fit.theta[:, 0], m, n, exact)
 
 
-RANK_METHODS: Offers = {
+def _signs(fit: Fit, target: Target) -> Pivot:
+    """A tie that counts half is a failure for the lower limit, and a success for the upper."""
+    (scores,), (size,) = fit.likelihood.scores, fit.likelihood.sizes
+    counts = scores.total(scores.values == 1), scores.total(scores.values > 0)
+    return Binomial(counts[0], size, counts[1])
+
+
+_DIRICHLET = Method(lambda fit, target: Dirichlet(fit.likelihood))
+_TWO_SAMPLES: Offers = {
     "envelope": Method(_envelope),
     "newcombe": Method(_newcombe),
     "brunner-munzel": Method(_brunner_munzel, ("link",)),
-    "wald": WALD,
-    "profile": Method(_empirical_likelihood),
-    "guaranteed": Method(_guaranteed),
     "birnbaum-mccarty": Method(_birnbaum_mccarty, ("exact",)),
 }
+
+
+def rank_methods(target: Target, two_samples: bool, wins_or_losses: bool) -> Offers:
+    """`wins_or_losses` says that no unit is scored by its chance against a known distribution."""
+    if isinstance(target, Quantile):
+        return {"exact": Method(OrderStatistics), "wald": WALD}
+    bounds = {"dirichlet": _DIRICHLET, "guaranteed": Method(_guaranteed)}
+    if wins_or_losses and not two_samples:
+        bounds["exact"] = Method(_signs)
+    if isinstance(target, Allowance):
+        return {**{name: inverted(method) for name, method in bounds.items()}, "wald": WALD}
+    others = _TWO_SAMPLES
+    if not two_samples:
+        others = dict.fromkeys(others, Unavailable("it is for two independent samples"))
+    return {**bounds, **others, "wald": WALD, "profile": Method(_empirical_likelihood)}
