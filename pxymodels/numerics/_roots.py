@@ -10,7 +10,7 @@ import numpy as np
 
 from pxymodels._typing import FloatArray, IntArray
 
-_MOST_CALLS = 200
+_MOST_CALLS, _MOST_FAILED_CALLS = 200, 24
 _LEVEL = 50
 
 
@@ -37,6 +37,7 @@ def decreasing_root(
     unit = np.broadcast_to(scale, start.shape)[tasks]
     low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
     last_x, last_f, stride = np.full_like(x, np.nan), np.full_like(x, np.nan), 2 * unit
+    failures = np.zeros(len(start), int)
 
     for _ in range(_MOST_CALLS):
         if not tasks.size:
@@ -70,6 +71,8 @@ def decreasing_root(
         last_x, last_f = np.where(failed, last_x, x), np.where(failed, last_f, f)
         stride = np.maximum(stride, np.abs(following - x))
         keep = ~done & ~(failed & ~(np.abs(following - x) > 1e-3 * unit))
+        failures[tasks] += failed
+        keep &= failures[tasks] < _MOST_FAILED_CALLS
         state = (tasks, following, unit, low, high, last_x, last_f, stride)
         tasks, x, unit, low, high, last_x, last_f, stride = (item[keep] for item in state)
     return root

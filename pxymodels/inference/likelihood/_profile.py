@@ -100,16 +100,15 @@ class SignedRoot(Pivot):
             reached[tasks[worked]] = value[worked]
             return deviate - level[tasks]
 
+        return self._root(excess, first, self._stride[rows]), last
+
+    def _root(
+        self, excess: Callable[..., FloatArray], first: FloatArray, stride: FloatArray
+    ) -> FloatArray:
         levels_off = self.likelihood.may_level_off
-        limits = decreasing_root(
-            excess,
-            first,
-            self._stride[rows],
-            reach=self.reach,
-            tolerance=1e-6,
-            may_level_off=levels_off,
+        return decreasing_root(
+            excess, first, stride, reach=self.reach, tolerance=1e-6, may_level_off=levels_off
         )
-        return limits, last
 
     def _fit(
         self,

@@ -13,7 +13,6 @@ from pxymodels.inference.likelihood._wald import WALD
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.numerics._jet import outer, times
 from pxymodels.numerics._newton import Maximum, along_constraint
-from pxymodels.numerics._roots import decreasing_root
 from pxymodels.targets._target import Target
 
 # Within this many standard errors of the estimate, the adjustment in r* is interpolated.
@@ -81,9 +80,7 @@ class ModifiedRoot(SignedRoot):
             def excess(trial: FloatArray, tasks: IntArray) -> FloatArray:
                 return self._evaluate(trial, rows[at[tasks]])[0] - level[at[tasks]]
 
-            value[at] = decreasing_root(
-                excess, first, self._scan_step * self.spread[rows[at]], tolerance=1e-6
-            )
+            value[at] = self._root(excess, first, self._scan_step * self.spread[rows[at]])
         return value
 
     def _bump_possible(self, held: Maximum, rows: IntArray) -> BoolArray:
