@@ -1,6 +1,6 @@
 """One side of a batch of samples, as a likelihood sees it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -32,6 +32,7 @@ class Observations:
     frequency : (B, n), how many units each row stands for. A row of none copies another row.
     survey : (B, n), each unit's sampling weight.
     spread_design : (n, q) or (B, n, q), for the spread.
+    cluster : (B, n), a code from 0 for each row's cluster or lot.
     """
 
     values: FloatArray
@@ -45,6 +46,7 @@ class Observations:
     frequency: FloatArray | None = None
     survey: FloatArray | None = None
     spread_design: FloatArray | None = None
+    cluster: IntArray | None = None
 
     # Weights.
 
@@ -115,15 +117,15 @@ class Observations:
         def each(change: Callable[[Any], Any], *arrays: Any) -> list[Any]:
             return [None if array is None else change(array) for array in arrays]
 
-        values, observed, skipped, width, entry, frequency, survey = each(
+        values, observed, skipped, width, entry, frequency, survey, cluster = each(
             by_row,
             *(self.values, self.observed, self.skipped, self.width),
-            *(self.entry, self.frequency, self.survey),
+            *(self.entry, self.frequency, self.survey, self.cluster),
         )
         design, spread_design = each(by_design, self.design, self.spread_design)
         return Observations(
             *(values, observed, design, skipped, self.unseen, self.weight),
-            *(width, entry, frequency, survey, spread_design),
+            *(width, entry, frequency, survey, spread_design, cluster),
         )
 
     def take(self, rows: Rows) -> "Observations":
@@ -193,6 +195,30 @@ def product(frequency: FloatArray | None, survey: FloatArray | None) -> FloatArr
     if frequency is None or survey is None:
         return survey if frequency is None else frequency
     return frequency * survey
+
+
+def totals_by(codes: IntArray, terms: FloatArray) -> FloatArray:
+    """Each sample's sums (B, groups) of `terms` (B, n) over the rows with each code."""
+    size, width = len(terms), int(codes.max()) + 1
+    cells = codes + width * np.arange(size)[:, None]
+    return np.bincount(cells.ravel(), terms.ravel(), size * width).reshape(size, width)
+
+
+def cluster_count(sides: Sequence[Observations]) -> int | None:
+    """The number of clusters on the side that has fewest; None without clusters."""
+    return min((len(np.unique(s.cluster[0])) for s in sides if s.cluster is not None), default=None)
+
+
+def sandwich_variance(sides: Sequence[Observations], influences: FloatArray) -> FloatArray:
+    """From each row's total influence (B, rows), side after side: by cluster, or by unit."""
+    clusters = cluster_count(sides)
+    if clusters is not None:
+        totals = totals_by(np.hstack([np.asarray(side.cluster) for side in sides]), influences)
+        return dot(totals, totals) * clusters / (clusters - 1)
+    if sides[0].frequency is None:
+        return dot(influences, influences)
+    counts = np.hstack([np.asarray(side.frequency) for side in sides])
+    return dot(influences, influences / np.maximum(counts, 1e-300))
 
 
 def unit_rows(counts: FloatArray, most: int) -> IntArray:

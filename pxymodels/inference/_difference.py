@@ -19,9 +19,9 @@ from pxymodels.targets._reliability import R
 
 # The test reports no deviate beyond this.
 _LARGEST_LEVEL = 8.0
-# A correlation is discounted as if this many of the units had none. With 2, the lower
-# limit was too high in up to 4.4% of samples of 30 + 30.
-_UNSEEN = 6
+# A correlation is discounted as if this many of its degrees of freedom had none. With 4, a limit
+# missed in up to 4.6% of samples of 30 + 30.
+_UNSEEN = 5
 
 
 class Mover(Pivot):
@@ -44,7 +44,10 @@ class Mover(Pivot):
         self._indices = [own.value(R) for own in fits]
         correlation = fit.likelihood.correlation(fit.theta)
         # Two measurements that agree on every unit so far may yet differ on the next.
-        trust = max(1 - _UNSEEN / fit.likelihood.correlation_df, 0) if credited else 0
+        trust = 0.0
+        if credited:
+            df = np.fmin(*(part.variance_df for part in fit.likelihood.parts))
+            trust = np.maximum(1 - _UNSEEN / np.fmin(df, fit.likelihood.correlation_df), 0)
         self._correlation = np.minimum(correlation, trust * correlation)
         self.centre, self._unit = fit.value(target), target.scale.unit
 
@@ -70,13 +73,14 @@ class Mover(Pivot):
         return np.clip(level, -_LARGEST_LEVEL, _LARGEST_LEVEL)
 
 
-def difference_methods(menus: Sequence[Menu], censored: bool) -> Offers:
-    """From the two fits' own methods for R."""
+def difference_methods(menus: Sequence[Menu], censored: bool, robust: bool) -> Offers:
+    """From the two fits' own methods for R. `robust` says that their defaults suit a sandwich."""
     defaults = [menu.methods[menu.default] for menu in menus]
-    credited = all(menu.default == "dirichlet" for menu in menus)
-    mover: Offers = {"mover": Method(partial(Mover, defaults, credited))}
+    credited = all(menu.default in ("dirichlet", "effective-size") for menu in menus)
+    mover: Offers = {"mover": Method(partial(Mover, defaults, credited), robust=robust)}
     if not all({"rstar", "rstar-censored"} & set(menu.methods) for menu in menus):
         reason = Unavailable("it needs two regular families, without thresholds or ties")
         wald = WALD if all("wald" in menu.methods for menu in menus) else reason
         return {**mover, "wald": wald, "rstar": reason, "profile": reason}
-    return {**likelihood_methods(censored, MODIFIED_ROOT, SIGNED_ROOT), **mover}
+    roots = likelihood_methods(censored, MODIFIED_ROOT, SIGNED_ROOT)
+    return {**mover, **roots} if robust else {**roots, **mover}

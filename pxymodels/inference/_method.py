@@ -14,6 +14,8 @@ class Method(NamedTuple):
     options: tuple[str, ...] = ()
     #: Whether it is Wald's method, which a fit serves from its own `cov_type` and without data.
     follows_covariance: bool = False
+    #: Whether it allows for sampling weights and for the clusters in its fit's data.
+    robust: bool = False
 
 
 class Unavailable(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from pxymodels._typing import FloatArray, IntArray
-from pxymodels.numerics._probability import LARGEST_SCORE
+from pxymodels.numerics._probability import LARGEST_SCORE, score_of_t, t_of_score
 from pxymodels.numerics._roots import decreasing_root
 
 #: Which question is asked: is the target above a value (a lower limit), or below (an upper one)?
@@ -60,8 +60,8 @@ class Pivot(ABC):
         """A warning about the first sample's limits, if they need one."""
         return self.warning
 
-    def why_unbounded(self, alpha: float, end: int) -> str | None:
-        """Why no sample of this size has a one-sided limit at this level, if none has."""
+    def why_unbounded(self, alpha: float, level: float, end: int) -> str | None:
+        """Why no sample of this size has a limit for a tail of `alpha`, at the deviate `level`."""
         return None
 
 
@@ -93,6 +93,23 @@ class Envelope(Pivot):
 
     def exceeds(self, value: FloatArray, level: float, end: IntArray, rows: IntArray) -> FloatArray:
         return self._least([m.exceeds(value, level, end, rows) for m in self.members])
+
+
+class Studentised(Pivot):
+    """Another pivot, whose deviate is referred to Student's t."""
+
+    def __init__(self, inner: Pivot, df: FloatArray | float) -> None:
+        self._inner, self._df = inner, np.broadcast_to(df, inner.centre.shape)
+        self.centre, self.failure = inner.centre, inner.failure
+
+    def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        return score_of_t(self._inner.deviate(value, end, rows), self._df[rows])
+
+    def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        return self._inner.limit(t_of_score(level, self._df[rows]), end, rows)
+
+    def why_unbounded(self, alpha: float, level: float, end: int) -> str | None:
+        return self._inner.why_unbounded(alpha, float(t_of_score(level, self._df[0])), end)
 
 
 def _tasks(pivot: Pivot, alternative: str) -> tuple[IntArray, IntArray]:

@@ -1,7 +1,7 @@
 """What the models without a family share. R is a mean of scores; the rest is order statistics."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,14 +9,14 @@ import numpy as np
 from scipy import special
 
 from pxymodels._typing import ALL, FloatArray, IntArray, Role, Rows
-from pxymodels.data._observations import Observations, resampled_rows
+from pxymodels.data._observations import Observations, resampled_rows, sandwich_variance
 from pxymodels.families._joint import Unspecified
 from pxymodels.likelihoods._likelihood import Data, Likelihood
 from pxymodels.numerics._jet import Jet, dot
 from pxymodels.numerics._roots import decreasing_root
 from pxymodels.numerics._streams import Streams
 from pxymodels.targets._quantile import Quantile
-from pxymodels.targets._safety import Allowance
+from pxymodels.targets._safety import AT_JUMP, Allowance
 from pxymodels.targets._target import Solution, Target
 
 
@@ -36,9 +36,7 @@ class Moments(NamedTuple):
         centred -= shift[:, None]
         weighted = scores.weighted(centred)
         sums = dot(weighted, centred), np.einsum("bn,bn,bn->b", weighted, centred, centred)
-        return cls(
-            np.clip(first[:, 0] + shift, 0, 1), sums[0] / scores.count, sums[1] / scores.count
-        )
+        return cls(first[:, 0] + shift, sums[0] / scores.count, sums[1] / scores.count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +70,10 @@ class DistributionFree(Likelihood):
     def allowances(self, target: Allowance) -> Observations | None:
         """The working value at which each comparison turns; None if they are too many to list."""
 
+    def compared(self, row: int) -> tuple[FloatArray, FloatArray] | None:
+        """One sample's stresses and strengths, if each of the first meets each of the second."""
+        return None
+
     # The estimate and its variance.
 
     @property
@@ -86,7 +88,12 @@ class DistributionFree(Likelihood):
     @property
     def share(self) -> FloatArray:
         """The estimate (B,)."""
-        return self.moments[-1].mean
+        return np.clip(self.moments[-1].mean, 0, 1)
+
+    @property
+    def shortfall(self) -> FloatArray:
+        """1 less the estimate."""
+        return 1 - self.share
 
     def maxima(self) -> FloatArray:
         return self.share[None, :, None]
@@ -109,6 +116,12 @@ class DistributionFree(Likelihood):
         """Each stratum's part (strata, B) of DeLong's variance."""
         pairs = zip(self.moments, self.sizes, strict=True)
         return np.array([own.variance / (n - 1) for own, n in pairs])
+
+    @property
+    def variance_df(self) -> FloatArray:
+        """Satterthwaite's degrees of freedom for their sum; NaN if it is 0."""
+        shares = self.variance_parts / self.variance_parts.sum(axis=0)
+        return 1 / (shares**2 / (np.array(self.sizes)[:, None] - 1)).sum(axis=0)
 
     def information(self, theta: FloatArray, rows: Rows = ALL) -> FloatArray:
         return 1 / self.variance_parts.sum(axis=0)[rows, None, None]
@@ -216,7 +229,29 @@ class DistributionFree(Likelihood):
             return self.take(rows).at_value(target, value).share - chance[rows]
 
         start = np.zeros(len(self))
-        return decreasing_root(excess, start, 4.0, reach=target.reach, tolerance=1e-13)
+        found = decreasing_root(excess, start, 4.0, reach=target.reach, tolerance=1e-13)
+        return self.at_turning_point(target, found)
+
+    @np.errstate(all="ignore")
+    def at_turning_point(self, target: Allowance, found: FloatArray) -> FloatArray:
+        """A search for a step ends just beside it, where a tie would count the wrong way."""
+        found = found.copy()
+        listed = None if self.compared(0) else self.allowances(target)
+        for row in np.flatnonzero(np.isfinite(found)).tolist():
+            sides = self.compared(row)
+            if sides is not None:
+                factor, shift = target.loading(found[row, None]).change()
+                stress, strength = sides[0], np.sort(sides[1])
+                beside = np.searchsorted(strength, factor * stress + shift) - np.array([[1], [0]])
+                turns = turning_points(target, stress, strength.take(beside, mode="clip")).ravel()
+            elif listed is not None:
+                turns = listed.values[row]
+            else:
+                break
+            nearest = turns[np.nan_to_num(np.abs(turns - found[row]), nan=np.inf).argmin()]
+            if abs(nearest - found[row]) < AT_JUMP * (1 + abs(found[row])):
+                found[row] = nearest
+        return found
 
     def value(self, target: Target, theta: FloatArray) -> FloatArray:
         if not isinstance(target, Solution):
@@ -228,36 +263,34 @@ class DistributionFree(Likelihood):
     ) -> FloatArray:
         if not isinstance(target, Solution):
             return super().standard_error(target, theta, covariance)
-        return self.woodruff_error(target, None)
+        return self.woodruff_error(target)
+
+    def scores_for(self, target: Target) -> Data:
+        """The scores whose mean is the estimated chance, at the target's estimate."""
+        if not isinstance(target, Solution):
+            return self.scores
+        value = np.clip(self.value(target, np.empty(0)), -target.reach, target.reach)
+        if not isinstance(target, Quantile):
+            return self.at_value(target, value).scores
+        data = self.data[self.roles.index(target.role)]
+        return (replace(data, values=1.0 * (data.values > target.scale.reported(value)[:, None])),)
 
     @np.errstate(all="ignore")
-    def woodruff_error(self, target: Solution, clusters: IntArray | None) -> FloatArray:
-        """Half the distance between the solutions at the required chance ± its standard error."""
-        value, chance = self.value(target, np.empty(0)), special.ndtr(target.index)
-        value = np.clip(value, -target.reach, target.reach)
-        if isinstance(target, Quantile):
-            s = self.roles.index(target.role)
-            data, start = self.data[s], sum(own.values.shape[1] for own in self.data[:s])
-            above = data.values > target.scale.reported(value)[:, None]
-            influences = data.weighted(above - chance) / np.sqrt(data.count * (data.count - 1))
-            counts = 1.0 if data.frequency is None else data.frequency
-            rows = slice(None) if self.paired else slice(start, start + data.values.shape[1])
-        else:
-            influences, rows = self.at_value(target, value)._influences, slice(None)
-            sides = (self.data[stratum.sides[0]] for stratum in self.strata)
-            counts = np.hstack([_row_counts(data) for data in sides])
-        if clusters is None:
-            error = np.sqrt(np.where(counts > 0, influences**2 / counts, 0).sum(axis=1))
-        else:
-            error = np.sqrt(
-                np.square(np.bincount(clusters[rows], influences[0])).sum(keepdims=True)
-            )
+    def woodruff_error(self, target: Solution) -> FloatArray:
+        """Half the distance between the solutions at the required chance ± its standard error.
+
+        There is none if the sample is not expected to reach as far as the solution.
+        """
+        chance, scores = special.ndtr(target.index), self.scores_for(target)
+        influences = []
+        for own in scores:
+            centre = chance if isinstance(target, Quantile) else own.mean(own.values)[:, None]
+            influences.append(own.weighted(own.values - centre) / np.sqrt(own.count**2 - own.count))
+        error = np.sqrt(sandwich_variance(scores, np.hstack(influences)))
         low, high = (np.clip(chance + sign * error, 1e-12, 1 - 1e-12) for sign in (-1, 1))
-        return (self.solution(target, low) - self.solution(target, high)) / 2
-
-
-def _row_counts(data: Observations) -> FloatArray:
-    return np.ones(data.values.shape) if data.frequency is None else data.frequency
+        reached = min(own.count for own in scores) * min(chance, 1 - chance) > 1 - 1e-9
+        distance = self.solution(target, low) - self.solution(target, high)
+        return np.where(reached, distance / 2, np.nan)
 
 
 def turning_points(target: Allowance, stress: FloatArray, strength: FloatArray) -> FloatArray:

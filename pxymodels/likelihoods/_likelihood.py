@@ -161,6 +161,17 @@ class Likelihood(ABC):
         """The same model for other working data."""
         return replace(self, data=data)
 
+    def with_clusters(self: Self, codes: IntArray) -> Self:
+        """The same, with a cluster for each row or pair, side after side, in every sample."""
+        ends = np.cumsum([data.values.shape[1] for data in self.data])[:-1]
+        parts = [codes] * 2 if self.paired else np.split(codes, ends)
+        return self.with_data(
+            tuple(
+                replace(data, cluster=np.broadcast_to(own, data.values.shape))
+                for data, own in zip(self.data, parts, strict=True)
+            )
+        )
+
     def take(self: Self, rows: Rows) -> Self:
         """Some of the samples."""
         return self.with_data(tuple(data.take(rows) for data in self.data))
@@ -220,7 +231,7 @@ class Likelihood(ABC):
         parts = zip(self.data, columns, counts, strict=True)
         return self.with_data(tuple(data.select(at, own) for data, at, own in parts))
 
-    def without_each_unit(self, theta: FloatArray) -> FloatArray | None:
+    def without_each_unit(self, theta: FloatArray, target: Target) -> FloatArray | None:
         """A single sample's estimates without each unit, side after side, from a formula."""
         return None
 

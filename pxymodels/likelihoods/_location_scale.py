@@ -398,7 +398,7 @@ class LocationScale(RegularLikelihood):
             for s, data in enumerate(self.data)
         )
 
-    def without_each_unit(self, theta: FloatArray) -> FloatArray | None:
+    def without_each_unit(self, theta: FloatArray, target: Target) -> FloatArray | None:
         plain = None not in self.layout.spreads and self.data[0].weights is None
         if not (self.draws_summaries and plain) or self.layout.common:
             return None

@@ -15,6 +15,7 @@ from pxymodels.likelihoods._distribution_free import (
 from pxymodels.likelihoods._likelihood import Data, Likelihood
 from pxymodels.likelihoods._placements import TIE_HALVES, Placements, counts_below, placements
 from pxymodels.targets._safety import Allowance
+from pxymodels.targets._target import Target
 
 # Beyond this many pairs in all, a factor or a margin is found by a search and not by listing them.
 _MOST_PAIRS = 2**23
@@ -67,8 +68,11 @@ class Ranks(DistributionFree):
             weights = (x.weights[:, :, None] * y.weights[:, None, :]).reshape(len(self), -1)
         return Observations(values.reshape(len(self), -1), frequency=weights)
 
-    def without_each_unit(self, theta: FloatArray) -> FloatArray | None:
-        if self.data[0].weights is not None:
+    def compared(self, row: int) -> tuple[FloatArray, FloatArray]:
+        return self.data[0].values[row], self.data[1].values[row]
+
+    def without_each_unit(self, theta: FloatArray, target: Target) -> FloatArray | None:
+        if self.data[0].weights is not None or not target.is_probability:
             return None
         pairs = zip(self.scores, self.sizes, strict=True)
         return np.hstack([(n * self.share - own.values) / (n - 1) for own, n in pairs]).T

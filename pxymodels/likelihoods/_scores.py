@@ -6,14 +6,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from pxymodels._typing import ALL, FloatArray, Role, Rows, Tail
+from pxymodels._typing import ALL, BoolArray, FloatArray, Role, Rows, Tail
 from pxymodels.data._observations import Observations
 from pxymodels.families._known import Known
 from pxymodels.likelihoods._distribution_free import DistributionFree, turning_points
 from pxymodels.likelihoods._likelihood import Data
 from pxymodels.likelihoods._placements import TIE_HALVES
 from pxymodels.numerics._jet import Jet
+from pxymodels.numerics._probability import log_normal_density, normal_score
 from pxymodels.targets._safety import Allowance
+from pxymodels.targets._target import Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,20 +69,82 @@ class AgainstKnown(_Scores):
         change = self.change and (self.change[0][rows], self.change[1][rows])
         return replace(super().take(rows), change=change)
 
+    @property
+    def _continuous(self) -> bool:
+        return not (self.known.constant or self.known.discrete)
+
+    @property
+    def _winning_tail(self) -> Tail:
+        return Tail.UPPER if self.roles[0] is Role.STRESS else Tail.LOWER
+
+    @property
+    def _values(self) -> FloatArray:
+        """The sample, with any change of a known stress moved over to it."""
+        values = self.data[0].values
+        if self.change is None:
+            return values
+        factor, shift = (part[:, None] for part in self.change)
+        return (
+            factor * values + shift if self.roles[0] is Role.STRESS else (values - shift) / factor
+        )
+
     @cached_property
     @np.errstate(all="ignore")
     def outcomes(self) -> tuple[FloatArray, FloatArray]:
-        values, is_stress = self.data[0].values, self.roles[0] is Role.STRESS
-        if self.change is not None:
-            factor, shift = (part[:, None] for part in self.change)
-            values = factor * values + shift if is_stress else (values - shift) / factor
-        tail = Tail.UPPER if is_stress else Tail.LOWER
-        if not (self.known.constant or self.known.discrete):
+        values, tail = self._values, self._winning_tail
+        if self._continuous:
             return np.exp(self.known.log_tail_at(values, tail)), np.zeros(values.shape)
         at, before = (
             np.exp(self.known.log_tail_at(x, tail)) for x in (values, np.nextafter(values, -np.inf))
         )
         return np.minimum(at, before), np.abs(at - before)
+
+    @cached_property
+    def _near_one(self) -> BoolArray:
+        """The samples whose scores are kept less 1, so that 1 - R keeps its digits."""
+        return (self.outcomes[0].min(axis=1) > 0.999) & (not self.known.constant)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def scores(self) -> Data:
+        (wins, ties), near = self.outcomes, self._near_one
+        values, half = wins + TIE_HALVES[self.ties] / 2 * ties, TIE_HALVES[self.ties] / 2
+        if near.any():
+            at = self._values[near]
+            ends = [at] if self._continuous else [at, np.nextafter(at, -np.inf)]
+            losses = [np.exp(self.known.log_tail_at(x, self._winning_tail.other)) for x in ends]
+            values[near] = -half * np.min(losses, axis=0) - (1 - half) * np.max(losses, axis=0)
+        return (replace(self.data[0], values=values),)
+
+    @property
+    def share(self) -> FloatArray:
+        return np.clip(self.moments[0].mean + self._near_one, 0, 1)
+
+    @property
+    def shortfall(self) -> FloatArray:
+        return np.where(self._near_one, -self.moments[0].mean, 1 - self.share)
+
+    def value(self, target: Target, theta: FloatArray) -> FloatArray:
+        found = super().value(target, theta)
+        if not (self.data and target.is_probability):
+            return found
+        return np.where(theta[:, 0] == self.share, normal_score(self.share, self.shortfall), found)
+
+    @np.errstate(all="ignore")
+    def standard_error(
+        self, target: Target, theta: FloatArray, covariance: FloatArray
+    ) -> FloatArray:
+        if not target.is_probability:
+            return super().standard_error(target, theta, covariance)
+        index = self.value(target, theta)
+        error = np.exp(np.log(covariance[..., 0, 0]) / 2 - log_normal_density(index))
+        return np.where(np.isinf(index), 0.0, error)
+
+    def compared(self, row: int) -> tuple[FloatArray, FloatArray] | None:
+        if self._continuous:
+            return None
+        own, atoms = self.data[0].values[row], self.known.loc + self.known.atoms.values
+        return (own, atoms) if self.roles[0] is Role.STRESS else (atoms, own)
 
     def changed(self, factor: FloatArray, shift: FloatArray) -> "AgainstKnown":
         return replace(self, change=(factor, shift))

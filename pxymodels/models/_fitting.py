@@ -50,15 +50,16 @@ def estimate(model: ModelHooks, cov_type: str, cov_kwds: Any) -> Estimates:
                 f"cov_type={cov_type!r} needs a likelihood that is smooth in every parameter, and "
                 "this family has a threshold. Use the default, or family='exponential'."
             )
-        if has_r and fit.standard_error(R)[0] == 0:
+        if model._parametric and has_r and fit.standard_error(R)[0] == 0:
             raise ValueError(
-                f"The estimate's standard error is zero, so cov_type={cov_type!r} gives no "
-                "interval. Fit without it: the default method has one."
+                "The estimate's standard error is zero, so a sandwich gives no interval. Fit "
+                "without cov_type= and sampling_weights=: the default method then has one."
             )
         if cov_type == "cluster":
             cov_kwds["groups"] = cluster_codes(model._data, cov_kwds.get("groups"))
         scores = model._working_contributions(theta[0])[1]
-        covariance = _sandwich(scores, model._row_counts, observed, cov_kwds)
+        if observed.size:
+            covariance = _sandwich(scores, model._row_counts, observed, cov_kwds)
 
     index = error = np.nan
     if has_r:
@@ -79,16 +80,16 @@ def estimate(model: ModelHooks, cov_type: str, cov_kwds: Any) -> Estimates:
         error=error,
         regular=model._regular(),
         cov_type=cov_type,
-        cov_kwds={**cov_kwds, "description": _describe(cov_type, cov_kwds)},
+        cov_kwds={**cov_kwds, "description": _describe(cov_type, cov_kwds, model._parametric)},
         df_inference=int(cov_kwds["groups"].max()) if by_clusters else None,
     )
 
 
-def _describe(cov_type: str, cov_kwds: dict[str, Any]) -> str:
+def _describe(cov_type: str, cov_kwds: dict[str, Any], parametric: bool) -> str:
     text = _DESCRIPTIONS[cov_type]
     if cov_type == "cluster":
         text += f" There are {cov_kwds['groups'].max() + 1:,} clusters."
-    if cov_type in SANDWICHES:
+    if cov_type in SANDWICHES and parametric:
         units = "clusters" if cov_type == "cluster" else "values"
         text += f" The interval for R is Wald's, which is too narrow unless the {units} are many."
     return text

@@ -26,7 +26,7 @@ from pxymodels.likelihoods._scores import Signs
 from pxymodels.likelihoods._specification import Specification
 from pxymodels.models._saving import saved_form
 from pxymodels.models._specification import CLASSES, SPECIAL_CASES, families_taking
-from pxymodels.results._estimates import Estimates, Kept
+from pxymodels.results._estimates import SANDWICHES, Estimates, Kept
 from pxymodels.results._protocol import RestrictionTest
 from pxymodels.targets._target import Target
 
@@ -137,6 +137,10 @@ class ModelHooks(GenericLikelihoodModel):
             for role in Role
         )
         return stress, strength
+
+    def _robust_methods(self, cov_type: str) -> Offers:
+        """Those that come first under a sandwich covariance."""
+        return {}
 
     def _side_rows(self) -> FloatArray | None:
         """Each sampled side's row of `exog` without covariates; None if there is no design."""
@@ -325,9 +329,16 @@ class ModelHooks(GenericLikelihoodModel):
             return self._likelihood.observed_information(theta)
         return self._likelihood.information(theta)
 
-    def _menu(self, target: Target) -> Menu:
-        offers = with_bootstrap(self._own_methods(target), [self._sample.description])
+    def _menu(self, target: Target, cov_type: str = "nonrobust") -> Menu:
+        robust = self._robust_methods(cov_type) if cov_type in SANDWICHES else {}
+        offers = with_bootstrap({**robust, **self._own_methods(target)}, [self._sample.description])
         return Menu(offers, links=target.is_probability)
+
+    def _with_clusters(self, fit: Fit, estimates: Estimates) -> Fit:
+        codes = estimates.cov_kwds.get("groups")
+        if codes is None:
+            return fit
+        return fit.of_equivalent(fit.likelihood.with_clusters(codes[self._order]))
 
     def _notes(self, estimates: Estimates) -> list[Note]:
         about = self._sample.description

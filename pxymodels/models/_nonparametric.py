@@ -11,7 +11,7 @@ from pxymodels._typing import BoolArray, FloatArray, Role
 from pxymodels.data._observations import Observations
 from pxymodels.families._family import IDENTITY, LOG
 from pxymodels.inference._method import Offers
-from pxymodels.inference.ranks._methods import rank_methods
+from pxymodels.inference.ranks._methods import EFFECTIVE_SIZE, rank_methods
 from pxymodels.likelihoods._distribution_free import DistributionFree
 from pxymodels.likelihoods._likelihood import Data
 from pxymodels.likelihoods._parameter_map import ParameterMap
@@ -79,6 +79,9 @@ class NonparametricModel(StressStrength):
         known = specification.known
         return rank_methods(target, two_samples, known is None or known.constant)
 
+    def _robust_methods(self, cov_type: str) -> Offers:
+        return {"effective-size": EFFECTIVE_SIZE}
+
     def _from_the_data(self, target: Target, estimates: Estimates) -> tuple[Target, float, float]:
         if not isinstance(target, Solution):
             raise ValueError(
@@ -94,9 +97,8 @@ class NonparametricModel(StressStrength):
                 "No safety factor gives this R, as too many of the strengths are not positive, or "
                 "too many of the stresses are 0. Ask for another R, or for safety_margin."
             )
-        clusters = estimates.cov_kwds.get("groups")
-        clusters = None if clusters is None else clusters[self._order]
-        return target, value, float(self._likelihood.woodruff_error(target, clusters)[0])
+        likelihood = self._with_clusters(self._fit, estimates).likelihood
+        return target, value, float(likelihood.woodruff_error(target)[0])
 
     def _scale(self, target: Solution) -> Scale:
         known, values = self._specification.known, self._data.values
@@ -112,8 +114,10 @@ class NonparametricModel(StressStrength):
                     "scaling a negative one makes it safer. Ask for safety_margin."
                 )
             return Scale(LOG)
+        apart = np.abs(values - np.median(values))
+        spreads = apart[apart > 0] if apart.any() else [(known.scale if known else 0) or 1.0]
         # A power of two leaves an order statistic exactly as it was.
-        return Scale(IDENTITY, 0.0, 2.0 ** round(float(np.log2(np.ptp(values) or 1.0))))
+        return Scale(IDENTITY, 0.0, 2.0 ** round(float(np.log2(np.median(spreads)))))
 
     def _distributions(self, params: FloatArray) -> tuple[Any, Any]:
         self._require_data()
@@ -127,7 +131,8 @@ class NonparametricModel(StressStrength):
         return 0.0 if self._specification.one_sample else float(self._likelihood.tied[0])
 
     def _separated(self) -> bool:
-        return self._likelihood.share[0] in (0, 1) and not self._likelihood.tied[0]
+        likelihood = self._likelihood
+        return 0 in (likelihood.share[0], likelihood.shortfall[0]) and not likelihood.tied[0]
 
     def _own_notes(self, estimates: Estimates) -> list[Note]:
         notes, tied = self._known_side_notes(), self._tie_probability(estimates.params)

@@ -87,7 +87,7 @@ class KnownSpreadSurvivors(LocationScaleModel):
     def _irregular_limits(self, estimates: Estimates, alpha: float) -> FloatArray:
         return np.tile([-np.inf, np.inf], (self.nparams, 1))
 
-    def _menu(self, target: Target) -> Menu:
+    def _menu(self, target: Target, cov_type: str = "nonrobust") -> Menu:
         refused = dict.fromkeys([*BOOTSTRAP, "wald", "profile"], _NO_ESTIMATE)
         if self._unbounded(target):
             return Menu({**refused, **self._bounds(target)}, links=False)

@@ -37,6 +37,11 @@ def score_of_t(t: FloatArray, df: FloatArray | float) -> FloatArray:
     return -np.sign(t) * special.ndtri(special.stdtr(df, -np.abs(t)))
 
 
+def t_of_score(z: FloatArray | float, df: FloatArray | float) -> FloatArray:
+    """The inverse of `score_of_t`."""
+    return -np.sign(z) * special.stdtrit(df, special.ndtr(-np.abs(z)))
+
+
 def score_of_log_odds(log_odds: FloatArray) -> FloatArray:
     """The normal quantile of expit(`log_odds`)."""
     return -np.sign(log_odds) * special.ndtri_exp(special.log_expit(-np.abs(log_odds)))

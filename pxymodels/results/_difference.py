@@ -102,7 +102,9 @@ class DifferenceQuestion(Question):
         self.value = float(target.of_indices(*indices)[0])
         errors = np.array([first.bse, second.bse])
         correlation = self.fit.likelihood.correlation(self.fit.theta)[0] if paired else 0.0
-        if correlation > 1 - 1e-12 and np.isclose(first.value, second.value, rtol=1e-9):
+        alike = correlation > 1 - 1e-12 and np.isclose(first.value, second.value, rtol=1e-9)
+        # Two sets of ranks can agree by chance.
+        if alike and (first.model._parametric or _same_values(self.fit.likelihood.parts)):
             raise ValueError(
                 "The two fits are of the same measurements and give the same R, so their "
                 "difference is 0 in every sample."
@@ -118,12 +120,27 @@ class DifferenceQuestion(Question):
     def menu(self) -> Menu:
         samples = [part.model._sample.description for part in self.parts]
         censored = any(about.only_right_censored(role) for about in samples for role in Role)
-        offers = difference_methods([part.menu for part in self.parts], censored)
+        robust = self.cov_type in SANDWICHES and all(
+            part.cov_type not in SANDWICHES or part.menu.methods[part.menu.default].robust
+            for part in self.parts
+        )
+        offers = difference_methods([part.menu for part in self.parts], censored, robust)
         return Menu(with_bootstrap(offers, samples), links=False)
 
     @cached_property
     def fit(self) -> Fit:
-        first, second = (part.fit.for_reliability() for part in self.parts)
+        return self._product([part.fit for part in self.parts])
+
+    @cached_property
+    def clustered_fit(self) -> Fit:
+        return self._product([part.clustered_fit for part in self.parts])
+
+    @property
+    def has_data(self) -> bool:
+        return all(part.has_data for part in self.parts)
+
+    def _product(self, fits: list[Fit]) -> Fit:
+        first, second = (fit.for_reliability() for fit in fits)
         return (
             _of_shared_units(self.parts, (first, second))
             if self.paired
@@ -141,6 +158,11 @@ class DifferenceQuestion(Question):
             if isinstance(a, ModelQuestion) and isinstance(b, ModelQuestion)
         }
         return labels, [distinct.get(pair) for pair in pairs]  # type: ignore[arg-type]
+
+
+def _same_values(likelihoods: Any) -> bool:
+    first, second = (np.hstack([data.values for data in own.data]) for own in likelihoods)
+    return np.array_equal(first, second)
 
 
 def _unit_labels(part: ModelQuestion, sides: int) -> list[pd.Index]:
@@ -186,6 +208,11 @@ def _of_shared_units(parts: tuple[ModelQuestion, ModelQuestion], fits: tuple[Fit
     labels = [_unit_labels(p, len(f.likelihood.data)) for p, f in zip(parts, fits, strict=True)]
     first, second = (own[0].append(own[1:]).unique() for own in labels)
     lone = first.symmetric_difference(second, sort=False)
+    if len(lone) and len({part.model._sample.description.paired for part in parts}) > 1:
+        raise ValueError(
+            "paired=True needs the same units in both fits, but those of one are pairs, and those "
+            "of the other are single values. Fit both to the same wide frame, with a row a pair."
+        )
     if len(lone):
         raise ValueError(
             f"paired=True needs the same units in both fits, but the rows labelled {listing(lone)} "
@@ -229,13 +256,19 @@ def _check_counts(sides: list[Observations], places: IntArray) -> None:
 def _clusters(
     parts: tuple[ModelQuestion, ModelQuestion], places: list[IntArray]
 ) -> IntArray | None:
-    """Each unit's cluster, from the first fit that has clusters."""
-    for part, own in zip(parts, places, strict=True):
-        codes, sample = part.estimates.cov_kwds.get("groups"), part.model._data
-        if codes is not None:
-            found = np.zeros(len(own), int)
-            roles = part.model._specification.sampled[: 1 if sample.description.paired else 2]
-            for role, at in zip(roles, own.T, strict=False):
-                found[at >= 0] = codes[sample.positions(role)][at[at >= 0]]
-            return found
-    return None
+    """Each unit's cluster, on which the two fits must agree."""
+    codes: list[Any] = [part.estimates.cov_kwds.get("groups") for part in parts]
+    if all(own is None for own in codes):
+        return None
+    found = np.tile(np.arange(len(places[0])), (2, 1))
+    for row, own, part, positions in zip(found, codes, parts, places, strict=True):
+        sample = part.model._data
+        roles = part.model._specification.sampled[: 1 if sample.description.paired else 2]
+        for role, at in zip(roles if own is not None else (), positions.T, strict=False):
+            row[at >= 0] = own[sample.positions(role)][at[at >= 0]]
+    if np.unique(found, axis=1).shape[1] > min(len(np.unique(row)) for row in found):
+        raise ValueError(
+            "paired=True needs the same clusters in both fits. Fit both with cov_type='cluster' "
+            "and the same groups."
+        )
+    return found[0]

@@ -50,7 +50,8 @@ class Procedure:
         if method.follows_covariance:
             self.pivot = Wald(np.array([question.value]), np.array([question.error]), **options)
         else:
-            self.pivot = method.build(question.fit, question.target, **options)
+            fit = question.clustered_fit if method.robust else question.fit
+            self.pivot = method.build(fit, question.target, **options)
 
     @classmethod
     def of(cls, question: Question, method: str, options: dict[str, Any]) -> "Procedure":
@@ -77,7 +78,8 @@ class Procedure:
         """Too few values are an error if they give no limit at all, and otherwise a warning."""
         ends = ENDS[alternative]
         unbounded = (end for end, limit in zip(ends, asked, strict=True) if np.isinf(limit))
-        reasons = (self.pivot.why_unbounded(alpha / len(ends), end) for end in unbounded)
+        tail = alpha / len(ends)
+        reasons = (self.pivot.why_unbounded(tail, -special.ndtri(tail), end) for end in unbounded)
         given = list(filter(None, reasons))
         if len(given) == len(ends):
             raise ConvergenceError(given[0])

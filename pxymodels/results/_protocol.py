@@ -50,7 +50,7 @@ class Model(Protocol):
     ) -> tuple[Likelihood, ParameterMap]:
         """What gives the joint law at design rows, or for None at the reference point."""
 
-    def _menu(self, target: Target) -> Menu: ...
+    def _menu(self, target: Target, cov_type: str = "nonrobust") -> Menu: ...
 
     def _unbounded(self, target: Target) -> int:
         """1 or -1 if the target's estimate is at that end of its range, for lack of a maximum."""
@@ -82,6 +82,8 @@ class Model(Protocol):
         """How many units each row of `endog` stands for."""
 
     def _fit_at(self, point: FloatArray | None) -> Fit: ...
+
+    def _with_clusters(self, fit: Fit, estimates: Estimates) -> Fit: ...
 
     def _from_the_data(self, target: Target, estimates: Estimates) -> tuple[Target, float, float]:
         """For a model without a family: the target on its scale, its value and its error."""

@@ -41,6 +41,16 @@ class Question(ABC):
     def fit(self) -> Fit:
         """What they are built from. It needs the data."""
 
+    @property
+    @abstractmethod
+    def clustered_fit(self) -> Fit:
+        """The same, with any clusters in its data."""
+
+    @property
+    @abstractmethod
+    def has_data(self) -> bool:
+        """Whether there is a `fit`."""
+
     @abstractmethod
     def at_rows(self, exog: Any) -> "tuple[Any, list[Question | None]]":
         """The labels of a table's rows, and the question at each; None where a row has a blank."""
@@ -58,21 +68,25 @@ class Question(ABC):
     @property
     def default(self) -> str:
         """The method that "auto" means."""
-        return "wald" if self.cov_type in SANDWICHES else self.menu.default
+        robust = self.menu.methods[self.menu.default].robust
+        plain = self.cov_type not in SANDWICHES or (robust and self.has_data)
+        return self.menu.default if plain else "wald"
 
     def resolve(self, method: str, options: dict[str, Any]) -> str:
         """The name of the method to use, with its options checked."""
-        name = self.menu.resolve(
-            self.default if isinstance(method, str) and method == "auto" else method
-        )
+        sandwich = self.cov_type in SANDWICHES
+        if isinstance(method, str) and method == "auto":
+            # A link asks for Wald's method, unless the default takes one too.
+            linked = "link" in options and "link" not in self.menu.methods[self.default].options
+            method = "wald" if sandwich and linked else self.default
+        name = self.menu.resolve(method)
         chosen = self.menu.methods[name]
         check_options(f"The method {name!r}", options, chosen.options)
-        clustered = self.cov_type == "cluster"
-        ignored = self.cov_type in SANDWICHES and (clustered or not self.surveyed)
-        if ignored and not chosen.follows_covariance:
+        ignored = sandwich and (self.cov_type == "cluster" or not self.surveyed)
+        if ignored and not (chosen.follows_covariance or chosen.robust):
             warn(
                 f"The method {name!r} rests on the model, and ignores cov_type={self.cov_type!r}. "
-                "Only 'wald' uses the sandwich covariance."
+                "Only the default and 'wald' allow for it."
             )
         return name
 
@@ -120,11 +134,19 @@ class ModelQuestion(Question):
 
     @cached_property
     def menu(self) -> Menu:
-        return self.model._menu(self.target)
+        return self.model._menu(self.target, self.cov_type)
 
     @cached_property
     def fit(self) -> Fit:
         return self.model._fit_at(self.point)
+
+    @cached_property
+    def clustered_fit(self) -> Fit:
+        return self.model._with_clusters(self.fit, self.estimates)
+
+    @property
+    def has_data(self) -> bool:
+        return self.model._has_data
 
     def at_rows(self, exog: Any) -> tuple[Any, list[Question | None]]:
         rows = CovariateRows(self.model, exog, self.target.directions, self.at)

@@ -173,7 +173,8 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         Marshall-Olkin's model.
         """
         question, level = self._question(at=at), _procedure.check_level(alpha, alternative)
-        if method not in ("auto", question.default) or at is not None or options:
+        usual = self._intervals[level].method if level in self._intervals else question.default
+        if method not in ("auto", usual) or at is not None or options:
             return Procedure.of(question, method, options).interval(*level)
         if level not in self._intervals:
             self._intervals[level] = Procedure.of(question, method, options).interval(*level)

@@ -182,6 +182,11 @@ def make_scenario(
         model_options.setdefault("family", own)
         if model_options["family"] == "nonparametric":
             model_options["paired"] = options.get("paired", False)
+            if "paired" not in options:
+                warn(
+                    "The truth is of pairs, and the study fits them as two independent samples. "
+                    "Give paired=True to fit pairs, or paired=False if this is meant."
+                )
     elif options.get("paired"):
         raise ValueError("paired=True needs a MarshallOlkin or a multivariate normal as the truth.")
     for role, size in zip(Role, sizes, strict=True):

@@ -15,7 +15,7 @@ from scipy import optimize, special, stats
 import pxymodels as pxy
 from pxymodels._typing import Role
 from pxymodels.data._observations import Observations, stand_ins
-from pxymodels.inference._pivot import confidence_limits
+from pxymodels.inference._pivot import confidence_limits, rejections
 from pxymodels.inference.ranks._dirichlet import Dirichlet
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.likelihoods._ranks import Ranks
@@ -244,6 +244,39 @@ def widths():
     return (in_parallel(width_cell, cells),)
 
 
+def difference_limits(sides, paired, method):
+    """For a batch of two markers' stresses and strengths, 30 of each."""
+    fits = (
+        pxy.StressStrength.from_samples(*own, family="nonparametric").fit()
+        for own in generator("template").random((2, 2, 30))
+    )
+    question = pxy.difference(*fits, paired=paired)._question
+    fit = Fit.of(question.fit.likelihood.with_data(tuple(map(Observations, sides))))
+    with np.errstate(all="ignore"):
+        pivot = question.menu.methods[method].build(fit, question.target)
+        return question.target.reported_limits(confidence_limits(pivot, 0.05, "two-sided"))
+
+
+def exact_difference(overlaps=(1, 0.98, 0.95, 0.9, 0.7, 0.4)):
+    """The worst tail for two pass/fail markers against a constant stress, over every sample."""
+    counts = np.array([(*c, 30 - sum(c)) for c in np.ndindex(31, 31, 31) if sum(c) <= 30])
+    first, second = (
+        np.array([np.repeat(passes, own) for own in counts], float)
+        for passes in ([1, 1, 0, 0], [1, 0, 1, 0])
+    )
+    stress = np.full(first.shape, 0.5)
+    lower, upper = difference_limits([stress, first, stress, second], True, "mover")
+    ways, worst = special.gammaln(31) - special.gammaln(counts + 1).sum(axis=1), 0.0
+    for a, overlap in itertools.product(np.arange(0.5, 0.901, 0.02), overlaps):
+        b = np.arange(0.3, a, 0.004)
+        both = np.maximum(overlap * b, a + b - 1)
+        cells = np.maximum([both, a - both, b - both, 1 - a - b + both], 1e-300)
+        chances = np.exp(ways[:, None] + counts @ np.log(cells))
+        for missed in (lower[:, None] > a - b, upper[:, None] < a - b):
+            worst = max(worst, (chances * missed).sum(axis=0).max())
+    return worst
+
+
 def difference_cell(kind, aucs, correlation, ratio, samples=4000):
     """30 + 30 units. A `correlation` of None means independent ones."""
     rng, rho = generator(kind, aucs, correlation, ratio), correlation or 0.0
@@ -261,19 +294,9 @@ def difference_cell(kind, aucs, correlation, ratio, samples=4000):
             auc = q @ (np.cumsum(p) - p / 2)
         markers.append((x, y))
         truths.append(auc)
-    fits = (
-        pxy.StressStrength.from_samples(*rng.random((2, 30)), family="nonparametric").fit()
-        for _ in aucs
-    )
-    question = pxy.difference(*fits, paired=correlation is not None)._question
-    data = tuple(Observations(side) for marker in markers for side in marker)
-    fit, truth, row = Fit.of(question.fit.likelihood.with_data(data)), truths[0] - truths[1], {}
-    for label, name in (("default", question.default), ("DeLong", "wald")):
-        with np.errstate(all="ignore"):
-            pivot = question.menu.methods[name].build(fit, question.target)
-            lower, upper = question.target.reported_limits(
-                confidence_limits(pivot, 0.05, "two-sided")
-            )
+    truth, row = truths[0] - truths[1], {}
+    for label, name in (("default", "mover"), ("DeLong", "wald")):
+        lower, upper = difference_limits([*markers[0], *markers[1]], correlation is not None, name)
         row |= {
             label: max((lower > truth).mean(), (upper < truth).mean()),
             f"{label} width": np.nanmean(upper - lower),
@@ -305,11 +328,46 @@ def differences():
                 "Width / DeLong's": f"{ratio.min():.2f}–{ratio.max():.2f}",
             }
         )
-    return (pd.DataFrame(rows),)
+    return pd.DataFrame(rows), pd.DataFrame(
+        {"Pass/fail, exact, %": [round(100 * exact_difference(), 2)]}
+    )
+
+
+def clustered_cell(question, clusters, share, unequal, nested, r, samples=2000):
+    """Normal units in clusters, which are `nested` in the sides or shared by them."""
+    rng = generator(question, clusters, share, unequal, nested, r)
+    codes = np.repeat(np.arange(clusters), np.resize([1, 2, 3, 18] if unequal else 6, clusters))
+    effects = rng.standard_normal((2 if nested else 1, samples, clusters))[..., codes]
+    x, y = np.sqrt(share) * effects + np.sqrt(1 - share) * rng.standard_normal(
+        (2, *effects.shape[1:])
+    )
+    y = y + special.ndtri(r) * np.sqrt(2)
+    model = pxy.StressStrength.from_samples(x[0], y[0], family="nonparametric")
+    groups = np.append(codes, codes + nested * clusters)
+    results = model.fit(cov_type="cluster", cov_kwds={"groups": groups})
+    asked, truth = {
+        "R": (results.reliability, r),
+        "quantile": (lambda: results.quantile(1 - r), special.ndtri(r) * (np.sqrt(2) - 1)),
+        "margin": (lambda: results.safety_margin(r), 0),
+    }[question]
+    own = asked()._question
+    batch = own.fit.likelihood.with_data((Observations(x), Observations(y))).with_clusters(groups)
+    with np.errstate(all="ignore"):
+        pivot = own.menu.methods[own.default].build(Fit.of(batch), own.target)
+        high, low = rejections(pivot, own.target.scale.working(truth), 0.05, "two-sided").mean(1)
+    return {"Question": question, "Clusters": clusters, "high": high, "low": low}
+
+
+def clusters():
+    both = False, True
+    designs = [5, 10, 20, 40], [0, 0.3, 0.9], both, both, [0.5, 0.8, 0.9, 0.97]
+    cells = in_parallel(clustered_cell, itertools.product(["R", "quantile", "margin"], *designs))
+    worst = 100 * cells.groupby(["Question", "Clusters"], sort=False).max()
+    return (worst.round(1).add_prefix("Most too ").add_suffix(", %").reset_index(),)
 
 
 def main():
-    parts = {part.__name__: part for part in (grid, exact, search, widths, differences)}
+    parts = {part.__name__: part for part in (grid, exact, search, widths, differences, clusters)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     for name in parser.parse_args().parts:

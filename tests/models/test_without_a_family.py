@@ -308,9 +308,96 @@ def test_clusters_of_copies_count_once():
     for paired in (True, False):
         found, expected = (pxy.difference(*fits, paired=paired) for fits in (clustered, markers()))
         assert_allclose(found.bse, expected.bse, rtol=0.02)
-        assert found.conf_int().method == "wald"
+        assert found.conf_int().method == "mover"
+        assert_allclose(found.conf_int(), expected.conf_int(), atol=0.02)
+    assert_allclose(clustered[0].conf_int_R(), markers()[0].conf_int_R(), atol=0.01)
+    with pytest.raises(ValueError, match="same clusters"):
+        pxy.difference(clustered[0], markers(copies)[1], paired=True)
     for ask in (lambda res: res.quantile(0.5), lambda res: res.safety_margin(0.6)):
         assert_allclose(ask(clustered[1]).bse, ask(markers()[1]).bse, rtol=0.15)
+
+
+def in_lots(x, y, size, **options):
+    model = pxy.StressStrength.from_samples(x, y, family="nonparametric", **options)
+    return model.fit(cov_type="cluster", cov_kwds={"groups": np.arange(model.nobs) // size})
+
+
+def test_clusters_and_weights_support_no_more_than_the_units_that_they_are_worth():
+    plain = fit(None, STRENGTHS, side="strength")
+    even = fit(None, STRENGTHS, side="strength", sampling_weights=np.full(70, 3.0))
+    assert tuple(even.quantile(0.2).conf_int()) == tuple(plain.quantile(0.2).conf_int())
+    with pytest.raises(ValueError, match="at least 2,995 values"):
+        even.quantile(0.001).conf_int(alternative="larger")
+    with pytest.raises(ValueError, match="at the boundary"):
+        even.quantile(0.001).conf_int(method="wald")
+    copies = in_lots(None, np.repeat(STRENGTHS[:20], 5), 5, side="strength")
+    with pytest.raises(ValueError, match=r"there are 100, which are worth 19\.\d independent"):
+        copies.quantile(0.1).conf_int(alternative="larger")
+    apart = in_lots(np.repeat(LOADS[:20], 5), np.repeat(STRENGTHS[:20], 5) + 100, 5).conf_int_R()
+    assert apart.method == "effective-size" and 0.8 < apart.lower < 0.025 ** (1 / 20)
+
+
+@pytest.mark.parametrize(("question", "r"), [("R", 0.8), ("quantile", 0.9), ("margin", 0.8)])
+def test_the_default_for_clusters_holds_its_error_rates(question, r):
+    cell = ranks.clustered_cell(question, 20, 0.9, True, True, r)
+    assert 0.003 < max(cell["high"], cell["low"]) < 0.045
+
+
+def test_programs_written_for_walds_default_still_run():
+    results = in_lots(LOADS, STRENGTHS, 5)
+    default, wald = results.conf_int_R(), results.conf_int_R(0.1, method="wald")
+    assert results.conf_int_R(link="logit").method == "wald"
+    results.remove_data()
+    assert (results.conf_int_R(), results.conf_int_R(0.1)) == (default, wald)
+    assert results.conf_int_R(method="wald").method == "wald"
+
+
+def test_a_difference_of_pass_fail_markers_by_enumeration():
+    assert 0.025 < ranks.exact_difference(overlaps=[1]) < 0.04
+
+
+def test_two_markers_whose_ranks_agree_by_chance_have_an_interval():
+    fits = fit([1, 2, 3, 4], [0, 7, 8, 9]), fit([4, 1, 3, 2], [-5, 30, 10, 20])
+    lower, upper = pxy.difference(*fits, paired=True).conf_int()
+    assert lower == -upper < -0.3
+    with pytest.raises(ValueError, match="same measurements"):
+        pxy.difference(fits[0], fits[0], paired=True)
+
+
+def test_every_method_serves_a_question():
+    results = fit(LOADS, STRENGTHS)
+    for quantity in (results.quantile(0.3), results.safety_margin(0.8)):
+        table = quantity.compare_intervals(reps=299)
+        assert (table.width / table.width.iloc[0]).drop("bootstrap-t").between(0.5, 2.5).all()
+
+
+@pytest.mark.parametrize("stress", [10, stats.randint(10, 11), np.full(500, 10.0)])
+def test_a_limit_at_a_tie_is_the_round_value(stress):
+    values = np.repeat([9.0, 10, 11, 1e15], [4, 4, 31, 1])
+    results = fit(stress, values) if np.ndim(stress) else fit(None, values, known_stress=stress)
+    assert results.conf_int_R().lower < 0.75
+    assert results.safety_margin(0.75).conf_int().lower == 0
+    assert results.safety_factor(0.75).conf_int().lower == 1
+
+
+def test_a_known_side_keeps_the_digits_of_a_small_chance():
+    values, law = 9 + np.arange(10) / 10, stats.norm()
+    for results in (fit(None, values, known_stress=law), fit(-values, None, known_strength=law)):
+        expected = law.sf(values).mean(), stats.sem(law.sf(values))
+        assert_allclose([results.failure_probability, results.bse_R], expected)
+        assert "overlap" not in " ".join(results.notes)
+    assert_allclose(fit(None, [-30, -33, -36], known_stress=law).conf_int_R(), [0, 0.7076], 1e-4)
+    margins = [
+        fit(None, [5 * u] * 40, known_stress=stats.norm(2 * u, u)).safety_margin(0.7).conf_int()
+        for u in (1, 1e-12)
+    ]
+    assert_allclose(np.array(tuple(margins[0])) * 1e-12, tuple(margins[1]))
+
+
+def test_a_study_says_when_it_ignores_the_pairing():
+    truth = stats.multivariate_normal([0, 1], [[1, 0.5], [0.5, 1]])
+    with pytest.warns(pxy.StressStrengthWarning, match="paired=True"):
+        pxy.simulate_coverage(truth, 20, family="nonparametric", samples=10)
 
 
 def test_the_summary_has_one_interval_and_tests_a_half():

@@ -78,3 +78,10 @@ def test_r_star_stays_monotone_where_the_constrained_spread_runs_off():
     assert results.conf_int_R().lower == pytest.approx(
         results.conf_int_R(method="profile").lower, abs=0.05
     )
+
+
+def test_the_search_past_a_bump_ends_where_the_likelihood_levels_off():
+    values = [1.68, 1.63, 1.56, 1.83], [1.83, 1.87, 1.03, 1.73]
+    entry = [1.258, 1.309, 0.415, 0.07], [1.08, 1.606, 0.43, 0.454]
+    results = pxy.StressStrength.from_samples(*values, family="gamma", entry=entry).fit()
+    assert results.conf_int_R().lower == 0 and results.test_R(1e-4).pvalue > 0.05

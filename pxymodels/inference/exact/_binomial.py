@@ -13,11 +13,13 @@ from pxymodels.targets._safety import Allowance
 from pxymodels.targets._target import Target
 
 
-def at_least(count: FloatArray, trials: int, chance: FloatArray) -> FloatArray:
-    """P(Binomial(trials, chance) >= count)."""
-    inside = np.clip(count, 1, max(trials, 1))
-    tail = special.betainc(inside, max(trials, 1) + 1 - inside, chance)
-    return np.where(count <= 0, 1.0, np.where(count > trials, 0.0, tail))
+def at_least(count: FloatArray, trials: FloatArray | int, chance: FloatArray) -> FloatArray:
+    """P(Binomial(trials, chance) >= count), continued to effective counts that are not whole."""
+    inside = (count > 0) & (count < trials + 1)
+    tail = special.betainc(
+        np.where(inside, count, 1), np.where(inside, trials + 1 - count, 1), chance
+    )
+    return np.where(inside, tail, 1.0 * (count <= 0))
 
 
 class Binomial(ProbabilityPivot):

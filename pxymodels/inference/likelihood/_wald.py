@@ -1,14 +1,13 @@
 """Wald's interval and test, on the scale of a link."""
 
 import numpy as np
-from scipy import special
 
 from pxymodels._typing import FloatArray, IntArray
 from pxymodels.inference._links import get_link
 from pxymodels.inference._method import Method
 from pxymodels.inference._pivot import Pivot
 from pxymodels.likelihoods._fit import Fit
-from pxymodels.numerics._probability import score_of_t
+from pxymodels.numerics._probability import score_of_t, t_of_score
 from pxymodels.targets._target import Target
 
 
@@ -41,7 +40,7 @@ class Wald(Pivot):
 
     def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
         if self.df is not None:
-            level = -np.sign(level) * special.stdtrit(self.df[rows], special.ndtr(-np.abs(level)))
+            level = t_of_score(level, self.df[rows])
         return self.link.shifted(self.centre[rows], -level * self.spread[rows])
 
     def statistic(self, value: FloatArray, deviate: FloatArray) -> FloatArray:

@@ -19,14 +19,17 @@ from pxymodels.inference._pivot import LOWER, UPPER, ProbabilityPivot
 from pxymodels.likelihoods._distribution_free import DistributionFree
 from pxymodels.numerics._probability import normal_score
 
+# The moments of a smaller share underflow, so it counts as none.
+_LEAST_WINS = 1e-50
+
 
 class Dirichlet(ProbabilityPivot):
-    """For any of the models without a family."""
+    """For any of the models without a family. Each `effect` units count as one."""
 
-    def __init__(self, likelihood: DistributionFree) -> None:
+    def __init__(self, likelihood: DistributionFree, effect: FloatArray | float = 1.0) -> None:
         super().__init__(likelihood.share, min(likelihood.sizes))
         strata = range(len(likelihood.sizes))
-        laws = [[_beta_law(likelihood, s, end) for end in (LOWER, UPPER)] for s in strata]
+        laws = [[_beta_law(likelihood, s, end, effect) for end in (LOWER, UPPER)] for s in strata]
         #: The beta laws (a, b, top), for each stratum, end and sample: of R, then of 1 - R.
         self._laws = np.moveaxis(np.array(laws), 2, 0)
 
@@ -50,9 +53,12 @@ class Dirichlet(ProbabilityPivot):
 
 
 @np.errstate(all="ignore")
-def _beta_law(likelihood: DistributionFree, s: int, end: int) -> FloatArray:
+def _beta_law(
+    likelihood: DistributionFree, s: int, end: int, effect: FloatArray | float
+) -> FloatArray:
     """The a, b and top when stratum `s` gets the unit; NaN for a sample without any win."""
-    wins, n = likelihood.share if end == LOWER else 1 - likelihood.share, likelihood.sizes[s]
+    wins = likelihood.share if end == LOWER else likelihood.shortfall
+    n = likelihood.sizes[s] / effect
     own, seen, new = likelihood.moments[s], n / (n + 1), 1 / (n + 1)
     # The moments of the stratum's scores with the added unit, as those of their weighted mean.
     mean, variance = seen * wins, seen * (own.variance + new * wins**2) / (n + 2)
@@ -60,7 +66,7 @@ def _beta_law(likelihood: DistributionFree, s: int, end: int) -> FloatArray:
     third = 2 * seen * third / ((n + 2) * (n + 3.0))
     if len(likelihood.sizes) == 2:
         # A score is a sum of uncorrelated parts: one for each stratum, and their interaction.
-        other, m = likelihood.moments[1 - s], likelihood.sizes[1 - s]
+        other, m = likelihood.moments[1 - s], likelihood.sizes[1 - s] / effect
         crossed = seen * (likelihood.interaction + new * other.variance) / (n + 2)
         variance = variance + (seen**2 * other.variance + crossed) / (m + 1)
         third = third + 2 * seen**3 * end * other.third / ((m + 1) * (m + 2.0))
@@ -69,8 +75,8 @@ def _beta_law(likelihood: DistributionFree, s: int, end: int) -> FloatArray:
     top = (4 * variance**2 * mean + third * (variance - mean**2)) / room
     # No weighted mean of one stratum has a lower top than this. The third moment above leaves out
     # the interaction, and so can ask for one.
-    top = np.maximum(top, mean + (min(likelihood.sizes) + 2) * variance / mean)
+    top = np.maximum(top, mean + (min(likelihood.sizes) / effect + 2) * variance / mean)
     top = np.where((room > 0) & (top < 1 - 1e-9), top, 1.0)
     total = mean * (top - mean) / variance - 1
     laws = np.array([mean / top * total, (top - mean) / top * total, top])
-    return np.where(wins > 0, laws, np.nan)
+    return np.where(wins > _LEAST_WINS, laws, np.nan)

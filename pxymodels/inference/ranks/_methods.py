@@ -4,16 +4,18 @@ import numpy as np
 from scipy import special
 
 from pxymodels._typing import FloatArray, IntArray
+from pxymodels.data._observations import cluster_count
 from pxymodels.inference._method import Method, Offers, Unavailable
-from pxymodels.inference._pivot import Envelope, Pivot
+from pxymodels.inference._pivot import Envelope, Pivot, Studentised
 from pxymodels.inference.exact._binomial import Binomial
 from pxymodels.inference.likelihood._profile import ClosedRoot
 from pxymodels.inference.likelihood._wald import WALD, Wald
 from pxymodels.inference.ranks._birnbaum_mccarty import BirnbaumMcCarty
+from pxymodels.inference.ranks._design_effect import design_effect
 from pxymodels.inference.ranks._dirichlet import Dirichlet
 from pxymodels.inference.ranks._guaranteed import Guaranteed
 from pxymodels.inference.ranks._newcombe import Newcombe
-from pxymodels.inference.ranks._questions import OrderStatistics, inverted
+from pxymodels.inference.ranks._questions import Inverted, OrderStatistics, inverted
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.targets._quantile import Quantile
 from pxymodels.targets._safety import Allowance
@@ -21,10 +23,7 @@ from pxymodels.targets._target import Target
 
 
 def _brunner_munzel(fit: Fit, target: Target, link: str = "identity") -> Pivot:
-    parts = fit.likelihood.variance_parts
-    shares = parts / parts.sum(axis=0)
-    df = 1 / (shares**2 / (np.array(fit.likelihood.sizes)[:, None] - 1)).sum(axis=0)
-    return Wald(fit.value(target), fit.standard_error(target), link, df)
+    return Wald(fit.value(target), fit.standard_error(target), link, fit.likelihood.variance_df)
 
 
 def _newcombe(fit: Fit, target: Target) -> Pivot:
@@ -65,6 +64,24 @@ def _signs(fit: Fit, target: Target) -> Pivot:
     return Binomial(counts[0], size, counts[1])
 
 
+def _dirichlet(fit: Fit, effect: FloatArray) -> Pivot:
+    return Dirichlet(fit.likelihood, effect)
+
+
+def _at_effective_size(fit: Fit, target: Target) -> Pivot:
+    effect = design_effect(fit.likelihood, target)
+    pivot: Pivot
+    if isinstance(target, Quantile):
+        pivot = OrderStatistics(fit, target, effect)
+    elif isinstance(target, Allowance):
+        pivot = Inverted(_dirichlet, fit, target, effect)
+    else:
+        pivot = _dirichlet(fit, effect)
+    clusters = cluster_count(fit.likelihood.scores_for(target))
+    return pivot if clusters is None else Studentised(pivot, clusters - 1)
+
+
+EFFECTIVE_SIZE = Method(_at_effective_size, robust=True)
 _DIRICHLET = Method(lambda fit, target: Dirichlet(fit.likelihood))
 _TWO_SAMPLES: Offers = {
     "envelope": Method(_envelope),

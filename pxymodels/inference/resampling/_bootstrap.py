@@ -166,7 +166,10 @@ def with_bootstrap(offers: Offers, samples: Sequence[Description]) -> Offers:
     if any(about.surveyed for about in samples):
         reason = Unavailable("it takes no account of how sampling weights widen an interval")
         able = "wald", "percentile", "bc", "bca"
-        offers = {name: offer if name in able else reason for name, offer in offers.items()}
+        offers = {
+            name: offer if name in able or getattr(offer, "robust", False) else reason
+            for name, offer in offers.items()
+        }
     return offers
 
 

@@ -110,7 +110,7 @@ class Deletions(NamedTuple):
 def jackknife(fit: Fit, target: Target) -> Iterator[Deletions]:
     """For each stratum, the estimates without each unit or group of units."""
     likelihood, strata = fit.likelihood, fit.likelihood.strata
-    quick = likelihood.without_each_unit(fit.theta)
+    quick = likelihood.without_each_unit(fit.theta, target)
     if quick is not None:
         parts = np.split(likelihood.value(target, quick), [strata[0].size])
         yield from (Deletions(own, 1 - 1 / n) for own, (n, _) in zip(parts, strata, strict=False))
