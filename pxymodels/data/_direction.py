@@ -18,9 +18,12 @@ def present_levels(group: Labels, usable: BoolArray, name: str) -> Labels:
 
     Labels that are all numbers sort as numbers, unless their order is declared.
     """
-    counts = np.bincount(
-        group.codes if usable.all() else group.codes[usable], minlength=len(group.levels)
-    )
+    codes, size = group.codes if usable.all() else group.codes[usable], len(group.levels)
+    # For the usual two levels, a comparison is several times faster than a general count.
+    if size == 2:
+        counts = np.array([np.count_nonzero(codes == code) for code in (0, 1)])
+    else:
+        counts = np.bincount(codes, minlength=size)
     spellings: dict[Any, list[Any]] = {}
     for code in np.argsort(-counts, kind="stable"):
         if counts[code]:

@@ -63,8 +63,8 @@ class Mover(Pivot):
         return np.heaviside(end * (self.limit(end * level, end, rows) - value), 0)
 
     def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
-        start = np.sign(self.centre[rows] - value)
         unit = np.abs(self.limit(np.ones(len(rows)), end, rows) - self.centre[rows])
+        start = np.clip((self.centre[rows] - value) / unit, -_LARGEST_LEVEL, _LARGEST_LEVEL)
 
         def excess(level: FloatArray, tasks: IntArray) -> FloatArray:
             return (self.limit(level, end[tasks], rows[tasks]) - value[tasks]) / unit[tasks]

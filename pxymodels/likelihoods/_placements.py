@@ -23,32 +23,38 @@ def counts_below(ordered: FloatArray, values: FloatArray) -> tuple[IntArray, Int
     return np.searchsorted(ordered, values), np.searchsorted(ordered, values, side="right")
 
 
-def _sorted_with_order(values: FloatArray) -> tuple[FloatArray, IntArray]:
-    """Finite `values` (B, n) with each row sorted, and their positions in the flattened array.
+def _order_and_ties(values: FloatArray) -> tuple[IntArray, BoolArray]:
+    """The flat positions that sort each row of `values` (B, n), and which equal the next in order.
 
     A sort is several times faster than an argsort, so each value carries its position in its last
-    bits. The few that this puts out of order are then moved by a sort that is quick for so few.
+    bits. Only neighbours that agree in all the other bits need their values compared.
     """
-    mask = (1 << values.shape[1].bit_length()) - 1
-    order = values.view(np.int64) & ~mask
-    order |= np.arange(values.shape[1])
+    (size, n), mask = values.shape, (1 << values.shape[1].bit_length()) - 1
+    values += 0.0  # Minus zero ties with zero.
+    order = np.ascontiguousarray(values).view(np.int64) & ~mask
+    order |= np.arange(n)
     order.view(float).sort(axis=1)
+    close = (order[:, 1:] ^ order[:, :-1]).view(np.uint64) <= mask
     order &= mask
-    if len(values) > 1:
-        order += values.shape[1] * np.arange(len(values))[:, None]
-    ordered = values.take(order)
-    if (ordered[:, 1:] < ordered[:, :-1]).any():
-        again = np.argsort(ordered, axis=1, kind="stable")
-        ordered, order = (np.take_along_axis(own, again, axis=1) for own in (ordered, order))
-    return ordered, order
+    if size > 1:
+        order += n * np.arange(size)[:, None]
+    pairs = np.flatnonzero(close)
+    places, flat = pairs + pairs // (n - 1), order.ravel()
+    first, second = values.take(flat[places]), values.take(flat[places + 1])
+    if (first > second).any():
+        runs = np.union1d(places, places + 1)
+        flat[runs] = flat[runs[np.lexsort((values.take(flat[runs]), runs // n))]]
+        first, second = values.take(flat[places]), values.take(flat[places + 1])
+    close.ravel()[pairs] = first == second
+    return order, close
 
 
 def placements(x: Observations, y: Observations, ties: str) -> Placements:
     """For a batch of stresses and strengths."""
     (size, m), n = x.values.shape, y.values.shape[1]
-    ordered, order = _sorted_with_order(np.concatenate([x.values, y.values], axis=1, dtype=float))
+    order, equal = _order_and_ties(np.concatenate([x.values, y.values], axis=1, dtype=float))
     is_stress = (order if size == 1 else order % (m + n)) < m
-    equal, scores = ordered[:, 1:] == ordered[:, :-1], np.empty(ordered.shape)
+    scores = np.empty(order.shape)
     if x.weights is None and size == 1 and not equal.any():
         # A value's place, less its rank within its own side, is the number of others below it.
         for own, others, start in ((is_stress, -n, n), (~is_stress, m, 0)):
@@ -84,6 +90,5 @@ def _around_ties(passed: FloatArray, equal: BoolArray) -> tuple[FloatArray, Floa
     before, through = np.zeros(passed.shape), passed.astype(float)
     before[:, 1:] = np.where(equal, 0, passed[:, :-1])
     through[:, :-1][equal] = np.inf
-    return np.maximum.accumulate(before, axis=1), np.minimum.accumulate(through[:, ::-1], axis=1)[
-        :, ::-1
-    ]
+    backwards = np.minimum.accumulate(through[:, ::-1], axis=1)
+    return np.maximum.accumulate(before, axis=1), backwards[:, ::-1]

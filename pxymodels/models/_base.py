@@ -225,7 +225,7 @@ class StressStrength(ModelHooks):
             reaches is then refined to full precision.
         cov_type : {"nonrobust", "eim", "HC0", "cluster"}
             The observed information, the expected information, or a sandwich. With a sandwich,
-            the default method for R is ``"wald"``. Sampling weights always get a sandwich.
+            the default method allows for it. Sampling weights always get a sandwich.
         cov_kwds : dict, optional
             For ``"cluster"``: ``groups``, a column name or a label for each row of the frame,
             and ``use_correction`` and ``df_correction``, as in statsmodels.

@@ -244,6 +244,36 @@ def widths():
     return (in_parallel(width_cell, cells),)
 
 
+def envelope():
+    """Where the method "envelope" fails."""
+    tight, rows = stats.norm(0, 0.1), []
+    for design, truth, sizes, alternative, samples in (
+        ("N(0, 0.1) against N(1.483, 1)", (tight, stats.norm(1.483)), (30, 20), "larger", 10_000),
+        ("N(0, 0.1) against N(1.3, 1)", (tight, stats.norm(1.3)), (30, 20), "two-sided", 10_000),
+        (
+            "N(0, 3) against N(3, 1)",
+            (stats.norm(0, 3), stats.norm(3)),
+            (5000, 300),
+            "two-sided",
+            500,
+        ),
+    ):
+        methods = {
+            "envelope": {"method": "envelope"},
+            "DeLong": {"method": "wald", "link": "identity"},
+        }
+        options = {"family": "nonparametric", "rng": 0, "progress": False}
+        table = pxy.simulate_coverage(
+            truth, sizes, methods, samples=samples, alternative=alternative, **options
+        )
+        ratio = table.width["envelope"] / table.width["DeLong"]
+        rows.append(
+            (design, sizes, alternative, f"{100 * table.too_high['envelope']:.1f}", f"{ratio:.2f}")
+        )
+    columns = ["Design", "Sizes", "Alternative", "Too high, %", "Width / DeLong's"]
+    return (pd.DataFrame(rows, columns=columns),)
+
+
 def difference_limits(sides, paired, method):
     """For a batch of two markers' stresses and strengths, 30 of each."""
     fits = (
@@ -367,7 +397,10 @@ def clusters():
 
 
 def main():
-    parts = {part.__name__: part for part in (grid, exact, search, widths, differences, clusters)}
+    parts = {
+        part.__name__: part
+        for part in (grid, exact, search, widths, envelope, differences, clusters)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     for name in parser.parse_args().parts:
