@@ -219,10 +219,11 @@ def test_sampling_weights_give_the_estimates_of_counts_at_any_scale(name):
     )
     assert_allclose(small.R, counted_and_repeated(name)[0].R, rtol=1e-7)
     assert_allclose([small.llf, *small.conf_int_R()], [large.llf, *large.conf_int_R()], 1e-7)
-    assert (small.cov_type, small.conf_int_R().method) == ("HC0", "wald")
+    own = ("effective-size",) if "nonparametric" in name else ()
+    assert (small.cov_type, small.conf_int_R().method) == ("HC0", small.methods[0])
     assert small.nobs == (frame.n > 0).sum() // (1 + MODELS[name].paired)
     assert "effective sample size" in " ".join(small.notes)
-    assert small.methods == ("wald", "percentile", "bc", "bca")
+    assert small.methods == (*own, "wald", "percentile", "bc", "bca")
 
 
 @pytest.mark.parametrize("family", ["normal", "nonparametric"])
