@@ -59,6 +59,9 @@ def frame_of_samples(stress: Any, strength: Any, request: Request) -> tuple[str,
                 ]
             )
             named[option] = option
+    if request.lots is not None:
+        parts = _for_each_side("lots", request.lots, given, samples, len(samples) == 1)
+        frame["lots"], named["lots"] = _stacked_labels(parts, sizes), "lots"
     if "status" in frame:
         # -1 stands for "left" only once it has been read.
         codes = np.nan_to_num(frame["status"] + 1, nan=-1).astype(np.int8)
@@ -82,7 +85,7 @@ def without_censored_data(
     uppers: list[Any] = [None, None]
     for side, data in enumerate(sides):
         if isinstance(data, stats.CensoredData):
-            for option in COLUMN_OPTIONS:
+            for option in (*COLUMN_OPTIONS, "lots"):
                 if options.get(option) is not None:
                     raise ValueError(
                         f"CensoredData does not keep the order of its values, so {option}= cannot "
@@ -106,6 +109,14 @@ def _stacked(samples: dict[int, pd.Series], request: Request) -> Any:
         codes = np.concatenate([side.codes for side in sides if side is not None])
         return pd.Categorical.from_codes(codes, grades[0], ordered=True)
     return np.concatenate([numbers(values, ROLES[s], ends) for s, values in samples.items()])
+
+
+def _stacked_labels(parts: list[pd.Series | None], sizes: list[int]) -> Any:
+    """Labels of any types as one column, with blanks for a side that has none."""
+    pairs = zip(parts, sizes, strict=True)
+    return np.concatenate(
+        [np.full(n, None) if own is None else own.astype(object) for own, n in pairs]
+    )
 
 
 def _beside(values: Any, partner: Any, what: str) -> Any:

@@ -56,6 +56,11 @@ class Observations:
         return product(self.frequency, self.survey)
 
     @property
+    def counts(self) -> FloatArray:
+        """`frequency`, whether or not it is stored."""
+        return np.ones(self.values.shape) if self.frequency is None else self.frequency
+
+    @property
     def count(self) -> float:
         """The total weight, which is the same in every sample of the batch."""
         unweighted = self.frequency is None and self.survey is None

@@ -26,6 +26,7 @@ from pxymodels.data._layout import (
     single_layout,
     wide_layout,
 )
+from pxymodels.data._lots import LotColumn, shared_labels_note
 from pxymodels.data._pairs import check_pair_weights, full_samples
 from pxymodels.data._records import COLUMN_OPTIONS, OF_A_ROW, OptionColumns, Records, read_records
 from pxymodels.data._request import Request
@@ -48,6 +49,9 @@ def read_sample(
     found = Entries(scope, layout)
     for name, blank in options.blanks():
         found.add_blanks(name, blank)
+    lots = None if request.lots is None else LotColumn(scope, layout, request.lots)
+    if lots is not None:
+        found.add_blanks(lots.name, lots.blanks)
     plans, blocks = plan_blocks(layout, terms, spread_terms, parsed.intercept, request), []
     for plan in plans:
         at = np.flatnonzero(plan.covers(layout.sides) | (layout.sides == BLANK))
@@ -74,7 +78,8 @@ def read_sample(
             "The two columns are taken as independent samples. If each row is one unit, fit them "
             "as pairs: family='bivariate_normal', or family='nonparametric' with paired=True."
         )
-    notes += [Note(Kind.DATA, text) for text in texts]
+    lot, lot_labels = (None, ((), ())) if lots is None else lots.kept(entries)
+    notes += [Note(Kind.DATA, text) for text in texts + shared_labels_note(lot_labels)]
     for option in OF_A_ROW if request.paired else ():
         if option in options.names:
             check_pair_weights(options.get(option, entries), options.label(option))
@@ -107,6 +112,7 @@ def read_sample(
         reordered=scope.reordered,
         graded=layout.responses[0].grades is not None,
         surveyed=records.survey is not None,
+        lots=(len(lot_labels[0]), len(lot_labels[1])),
         **kinds,
     )
     return Sample(
@@ -123,6 +129,8 @@ def read_sample(
         frequency=records.frequency,
         survey=records.survey,
         spread_design=spread_design,
+        lot=lot,
+        lot_labels=lot_labels,
         table={
             name: scope.column(name).take(rows) for name in getattr(covariates, "variables", ())
         },
@@ -132,7 +140,7 @@ def read_sample(
 
 def _frame(data: Any, formula: str, parsed: Formula, request: Request) -> Frame:
     """The two sides of wide, unpaired data need no common rows, so each has its own in a dict."""
-    own = [getattr(request, option) for option in COLUMN_OPTIONS]
+    own = [getattr(request, option) for option in (*COLUMN_OPTIONS, "lots")]
     extra = [request.stress_terms, request.strength_terms, request.spread_terms]
     terms = parsed.terms or any(extra) or any(isinstance(name, str) for name in own)
     if isinstance(data, Mapping) and len(parsed.responses) == 2 and not (request.paired or terms):

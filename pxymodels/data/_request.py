@@ -20,6 +20,7 @@ class Request:
     freq_weights: Any = None
     sampling_weights: Any = None
     pairs: Any = None
+    lots: Any = None
     order: Any = None
     sizes: Any = None
     stress_terms: str | None = None

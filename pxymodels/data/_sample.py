@@ -49,6 +49,8 @@ class Description:
     surveyed: bool = False
     #: Whether the values only stand for sufficient statistics.
     summarised: bool = False
+    #: How many lots each side has; 0 for independent units.
+    lots: tuple[int, int] = (0, 0)
 
     def inexact(self, role: Role) -> int:
         """How many units of one side have no exact value."""
@@ -91,6 +93,9 @@ class Sample:
     frequency: FloatArray | None = None
     survey: FloatArray | None = None
     spread_design: FloatArray | None = None
+    #: Each observation's lot, counted within its side, and the names of each side's lots.
+    lot: IntArray | None = None
+    lot_labels: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
     #: The covariates' own values, by column.
     table: dict[Any, pd.Series] = field(default_factory=dict)
     #: Each observation's label in the caller's frame, once that is gone; None if it had no index.
@@ -147,6 +152,7 @@ class Sample:
             frequency=own(self.frequency),
             survey=own(self.survey),
             spread_design=None if self.spread_design is None else self.spread_design[at],
+            cluster=own(self.lot) if about.lots[role] else None,
         )
 
 

@@ -7,24 +7,21 @@ import numpy as np
 
 from pxymodels._typing import FloatArray, IntArray
 from pxymodels.inference._method import Menu, Method, Offers, Unavailable
-from pxymodels.inference._pivot import Pivot
+from pxymodels.inference._pivot import FromLimits
 from pxymodels.inference.likelihood._difference_root import MODIFIED_ROOT, SIGNED_ROOT
 from pxymodels.inference.likelihood._rstar import likelihood_methods
 from pxymodels.inference.likelihood._wald import WALD
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.likelihoods._product import error_of_difference
-from pxymodels.numerics._roots import decreasing_root
 from pxymodels.targets._difference import Difference, chance_between
 from pxymodels.targets._reliability import R
 
-# The test reports no deviate beyond this.
-_LARGEST_LEVEL = 8.0
 # A correlation is discounted as if this many of its degrees of freedom had none. With 4, a limit
 # missed in up to 4.6% of samples of 30 + 30.
 _UNSEEN = 5
 
 
-class Mover(Pivot):
+class Mover(FromLimits):
     """The method of variance estimates recovery.
 
     The distance from each estimate of R to its own limit stands in for a multiple of its standard
@@ -58,19 +55,6 @@ class Mover(Pivot):
         )
         distance = error_of_difference(first, second, self._correlation[rows]) / self._unit
         return self.centre[rows] - np.sign(level) * distance
-
-    def exceeds(self, value: FloatArray, level: float, end: IntArray, rows: IntArray) -> FloatArray:
-        return np.heaviside(end * (self.limit(end * level, end, rows) - value), 0)
-
-    def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
-        unit = np.abs(self.limit(np.ones(len(rows)), end, rows) - self.centre[rows])
-        start = np.clip((self.centre[rows] - value) / unit, -_LARGEST_LEVEL, _LARGEST_LEVEL)
-
-        def excess(level: FloatArray, tasks: IntArray) -> FloatArray:
-            return (self.limit(level, end[tasks], rows[tasks]) - value[tasks]) / unit[tasks]
-
-        level = decreasing_root(excess, start, 1.0, reach=_LARGEST_LEVEL, tolerance=1e-6)
-        return np.clip(level, -_LARGEST_LEVEL, _LARGEST_LEVEL)
 
 
 def difference_methods(menus: Sequence[Menu], censored: bool, robust: bool) -> Offers:

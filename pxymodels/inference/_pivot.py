@@ -12,6 +12,8 @@ from pxymodels.numerics._roots import decreasing_root
 #: Which question is asked: is the target above a value (a lower limit), or below (an upper one)?
 LOWER, UPPER = 1, -1
 ENDS = {"two-sided": (LOWER, UPPER), "larger": (LOWER,), "smaller": (UPPER,)}
+# A test that is found from limits reports no deviate beyond this.
+_LARGEST_LEVEL = 8.0
 
 
 class Pivot(ABC):
@@ -73,6 +75,26 @@ class ProbabilityPivot(Pivot):
     def __init__(self, estimate: FloatArray, count: float) -> None:
         self.centre = special.ndtri((count * estimate + 0.5) / (count + 1))
         self.spread = np.sqrt((1 + self.centre**2) / count)
+
+
+class FromLimits(Pivot):
+    """A method that is defined by its limits. Its test searches for the level of a given one."""
+
+    @abstractmethod
+    def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray: ...
+
+    def exceeds(self, value: FloatArray, level: float, end: IntArray, rows: IntArray) -> FloatArray:
+        return np.heaviside(end * (self.limit(end * level, end, rows) - value), 0)
+
+    def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        unit = np.abs(self.limit(1.0 * end, end, rows) - self.centre[rows])
+        start = np.clip((self.centre[rows] - value) / unit, -_LARGEST_LEVEL, _LARGEST_LEVEL)
+
+        def excess(level: FloatArray, tasks: IntArray) -> FloatArray:
+            return (self.limit(level, end[tasks], rows[tasks]) - value[tasks]) / unit[tasks]
+
+        level = decreasing_root(excess, start, 1.0, reach=_LARGEST_LEVEL, tolerance=1e-6)
+        return np.clip(level, -_LARGEST_LEVEL, _LARGEST_LEVEL)
 
 
 class Envelope(Pivot):

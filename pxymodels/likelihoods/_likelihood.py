@@ -151,6 +151,10 @@ class Likelihood(ABC):
         parts = zip(samples, theta, weights, strict=True)
         return np.array([sample.contributions(at)[1] @ own for sample, at, own in parts])
 
+    def spreads_and_locations(self, k: int) -> list[tuple[list[int], FloatArray]]:
+        """For each side, where its spreads are among `k` parameters, and rows for its location."""
+        return [(list(range(k)), np.empty((0, k)))]
+
     def for_reliability(self) -> "Likelihood":
         """The part of the likelihood that says anything about R."""
         return self
@@ -187,7 +191,14 @@ class Likelihood(ABC):
         for data in self.data:
             designs = (x.T for x in (data.design, data.spread_design) if x is not None)
             design = tuple(column for columns in designs for column in columns)
-            others = data.survey, data.frequency, data.entry, data.width, data.observed
+            others = (
+                data.cluster,
+                data.survey,
+                data.frequency,
+                data.entry,
+                data.width,
+                data.observed,
+            )
             # Working values carry rounding that depends on the order, and must not break ties.
             grain = np.ptp(data.values) * 1e-9 if design else 0.0
             values = np.round(data.values[0] / grain) if grain else data.values[0]
@@ -214,6 +225,11 @@ class Likelihood(ABC):
         if self.paired:
             return (Stratum(sizes[0], (0, 1)),)
         return tuple(Stratum(size, (s,)) for s, size in enumerate(sizes))
+
+    @property
+    def unit_sides(self) -> Data:
+        """The sides whose rows are those of `contributions`: both, or the first of pairs."""
+        return self.data[:1] if self.paired else self.data
 
     def counts_by_stratum(self) -> list[FloatArray | None]:
         """The counts of each stratum's rows in the first sample; None if each is one unit."""

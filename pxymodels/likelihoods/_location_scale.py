@@ -136,6 +136,13 @@ class LocationScale(RegularLikelihood):
         """Whether the sides share no parameter, so that each could be fitted alone."""
         return not (self.layout.common or self.layout.q) and sum(self.ranks) == self.layout.p
 
+    def spreads_and_locations(self, k: int) -> list[tuple[list[int], FloatArray]]:
+        rows = self.point[:, : self.layout.p] @ np.eye(self.layout.p, k)
+        shapes = [[at for at in own if at is not None] for own in self.layout.positions]
+        if self.layout.common:
+            return [(sorted({*shapes[0], *shapes[1]}), rows)]
+        return [(own, row[None]) for own, row in zip(shapes, rows, strict=True)]
+
     def law_of(self, theta: FloatArray, s: int, data: Observations) -> tuple[FloatArray, Shapes]:
         """The location and the shapes of one side's `data`, as (B, n) or (B, 1)."""
         layout = self.layout

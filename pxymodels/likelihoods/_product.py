@@ -1,6 +1,7 @@
 """Two models side by side, for a target that compares them."""
 
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -194,6 +195,16 @@ class Product(RegularLikelihood):
         first, second = self.parts
         later = (Stratum(n, tuple(s + len(first.data) for s in own)) for n, own in second.strata)
         return (*first.strata, *later)
+
+    def select(self, columns: Sequence[IntArray], counts: Sequence[FloatArray | None]) -> "Product":
+        (first, second), n = self.parts, len(self.models[0].data)
+        chosen = first.select(columns[:n], counts[:n]), second.select(columns[n:], counts[n:])
+        return self.with_data(chosen[0].data + chosen[1].data)
+
+    def counts_by_stratum(self) -> list[FloatArray | None]:
+        if self.shared is not None:
+            return super().counts_by_stratum()
+        return [own for part in self.parts for own in part.counts_by_stratum()]
 
     def in_standard_order(self) -> "Product":
         if self.shared is not None:  # They are in the order of the units' labels.

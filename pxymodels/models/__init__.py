@@ -7,6 +7,7 @@ from pxymodels.models import (  # noqa: F401
     _bivariate_normal,
     _common_cv,
     _location_scale,
+    _lots,
     _marshall_olkin,
     _nonparametric,
     _shifted,

@@ -105,6 +105,7 @@ class StressStrength(ModelHooks):
             ``"left"``. ``upper=`` names a column of upper ends, for which the response is the lower
             end; a blank end is open. ``resolution=`` is the step to which values were rounded.
             ``entry=`` names a column of the values that units had survived when first seen.
+            ``lots=`` names a column of lots or batches, for normal and lognormal sides.
             ``stress_terms=`` and ``strength_terms=`` are formula terms for one side, and
             ``spread_terms=`` for the log scale or shape. ``shape=`` or ``scale=`` is a known
             spread: a number, or a pair with None for a side whose spread is estimated.

@@ -45,6 +45,12 @@ def cluster_codes(sample: Sample, groups: Any) -> IntArray:
     return codes
 
 
+def fewest_clusters(sample: Sample, codes: IntArray) -> int:
+    """How many clusters there are on the side that has fewer."""
+    sides = sample.is_strength[: len(codes)]
+    return min(len(np.unique(codes[sides == side])) for side in np.unique(sides))
+
+
 def _labels_of_rows(sample: Sample, groups: Any, what: str, units: int) -> pd.Series:
     """A Series is joined by its index. Anything else follows the frame, or the kept rows."""
     index, n_input = sample.row_labels(), sample.description.n_input

@@ -8,7 +8,7 @@ from statsmodels.stats import sandwich_covariance
 
 from pxymodels._errors import ConvergenceError, check_choice, check_options
 from pxymodels._typing import FloatArray
-from pxymodels.models._clusters import cluster_codes
+from pxymodels.models._clusters import cluster_codes, fewest_clusters
 from pxymodels.models._hooks import ModelHooks
 from pxymodels.results._estimates import SANDWICHES, Estimates
 from pxymodels.targets._reliability import R
@@ -59,7 +59,7 @@ def estimate(model: ModelHooks, cov_type: str, cov_kwds: Any) -> Estimates:
             cov_kwds["groups"] = cluster_codes(model._data, cov_kwds.get("groups"))
         scores = model._working_contributions(theta[0])[1]
         if observed.size:
-            covariance = _sandwich(scores, model._row_counts, observed, cov_kwds)
+            covariance = sandwich(scores, model._row_counts, observed, cov_kwds)
 
     index = error = np.nan
     if has_r:
@@ -71,6 +71,7 @@ def estimate(model: ModelHooks, cov_type: str, cov_kwds: Any) -> Estimates:
             "family."
         )
     params = model._parameter_map.public(theta[0])
+    fewest = fewest_clusters(model._sample, cov_kwds["groups"]) if cov_type == "cluster" else None
     by_clusters = cov_type == "cluster" and cov_kwds.get("df_correction") is not False
     return Estimates(
         params=params,
@@ -80,22 +81,20 @@ def estimate(model: ModelHooks, cov_type: str, cov_kwds: Any) -> Estimates:
         error=error,
         regular=model._regular(),
         cov_type=cov_type,
-        cov_kwds={**cov_kwds, "description": _describe(cov_type, cov_kwds, model._parametric)},
+        cov_kwds={**cov_kwds, "description": _describe(cov_type, cov_kwds)},
         df_inference=int(cov_kwds["groups"].max()) if by_clusters else None,
+        clusters=fewest,
     )
 
 
-def _describe(cov_type: str, cov_kwds: dict[str, Any], parametric: bool) -> str:
+def _describe(cov_type: str, cov_kwds: dict[str, Any]) -> str:
     text = _DESCRIPTIONS[cov_type]
     if cov_type == "cluster":
         text += f" There are {cov_kwds['groups'].max() + 1:,} clusters."
-    if cov_type in SANDWICHES and parametric:
-        units = "clusters" if cov_type == "cluster" else "values"
-        text += f" The interval for R is Wald's, which is too narrow unless the {units} are many."
     return text
 
 
-def _sandwich(
+def sandwich(
     scores: FloatArray, counts: FloatArray, bread: FloatArray, cov_kwds: dict[str, Any]
 ) -> FloatArray:
     """`scores` are each row's total over its `counts` units."""

@@ -3,7 +3,7 @@
 import contextlib
 import copy
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
@@ -16,8 +16,9 @@ from pxymodels.data._observations import Observations
 from pxymodels.data._sample import ROLES, Sample
 from pxymodels.families._family import Member
 from pxymodels.families._joint import Side
-from pxymodels.inference._method import Menu, Offers
+from pxymodels.inference._method import Menu, Method, Offers
 from pxymodels.inference.resampling._bootstrap import with_bootstrap
+from pxymodels.inference.resampling._jackknife import jackknife_pivot
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.likelihoods._likelihood import Data, Likelihood
 from pxymodels.likelihoods._parameter_map import ParameterMap
@@ -28,6 +29,7 @@ from pxymodels.models._saving import saved_form
 from pxymodels.models._specification import CLASSES, SPECIAL_CASES, families_taking
 from pxymodels.results._estimates import SANDWICHES, Estimates, Kept
 from pxymodels.results._protocol import RestrictionTest
+from pxymodels.results._question import few_clusters
 from pxymodels.targets._target import Target
 
 Self = TypeVar("Self", bound="ModelHooks")
@@ -138,9 +140,10 @@ class ModelHooks(GenericLikelihoodModel):
         )
         return stress, strength
 
-    def _robust_methods(self, cov_type: str) -> Offers:
+    @cached_property
+    def _robust_methods(self) -> Offers:
         """Those that come first under a sandwich covariance."""
-        return {}
+        return {"jackknife": Method(partial(jackknife_pivot, {}), ("link",), robust=True)}
 
     def _side_rows(self) -> FloatArray | None:
         """Each sampled side's row of `exog` without covariates; None if there is no design."""
@@ -330,7 +333,7 @@ class ModelHooks(GenericLikelihoodModel):
         return self._likelihood.information(theta)
 
     def _menu(self, target: Target, cov_type: str = "nonrobust") -> Menu:
-        robust = self._robust_methods(cov_type) if cov_type in SANDWICHES else {}
+        robust = self._robust_methods if cov_type in SANDWICHES else {}
         offers = with_bootstrap({**robust, **self._own_methods(target)}, [self._sample.description])
         return Menu(offers, links=target.is_probability)
 
@@ -373,6 +376,8 @@ class ModelHooks(GenericLikelihoodModel):
                     notes.append(Note(Kind.MODEL, text))
         if estimates.cov_type != "nonrobust":
             notes.append(Note(Kind.MODEL, estimates.cov_kwds["description"]))
+        if caveat := few_clusters(estimates.clusters):
+            notes.append(Note(Kind.MODEL, caveat))
         return notes
 
     def _known_side_notes(self) -> list[Note]:
@@ -388,9 +393,7 @@ class ModelHooks(GenericLikelihoodModel):
         criteria = " The log-likelihood is no true one, so AIC and BIC are only a rough guide."
         return (
             "The units have sampling weights, which are scaled to a mean of 1. The effective "
-            f"sample size is {' and '.join(sizes)}. Intervals are too narrow unless that is large."
-            + criteria
-            * self._parametric
+            f"sample size is {' and '.join(sizes)}." + criteria * self._parametric
         )
 
     def _without_data(self: Self) -> Self:

@@ -41,7 +41,7 @@ class LocationScaleModel(StressStrength):
         (name, common) for name, f in FAMILIES.items() for common in dict.fromkeys([None, f.spread])
     )
     _options = (
-        *("status", "upper", "resolution", "entry", "sampling_weights"),
+        *("status", "upper", "resolution", "entry", "sampling_weights", "lots"),
         *("stress_terms", "strength_terms", "spread_terms", "shape", "scale"),
         *("known_stress", "known_strength", "side"),
     )
@@ -296,15 +296,16 @@ class LocationScaleModel(StressStrength):
         score = -tail * special.ndtri_exp(log_tail - np.log(20 * data.total(hidden)))
         return tail * max(furthest, tail * side.response(law.quantile(score, side.shapes))[0])
 
+    def _point_notes(self) -> list[Note]:
+        if self._sample.covariates is None:
+            return []
+        point = self._sample.covariates.describe_means()
+        subject = "A quantile" if self._specification.one_sample else "R"
+        text = f"{subject} is at the means of the covariates ({point}). Use at= for other points."
+        return [Note(Kind.POINT, text)]
+
     def _own_notes(self, estimates: Estimates) -> list[Note]:
-        notes, specification = self._known_side_notes(), self._specification
-        if self._sample.covariates is not None:
-            point = self._sample.covariates.describe_means()
-            subject = "A quantile" if specification.one_sample else "R"
-            text = (
-                f"{subject} is at the means of the covariates ({point}). Use at= for other points."
-            )
-            notes.append(Note(Kind.POINT, text))
+        notes, specification = self._known_side_notes() + self._point_notes(), self._specification
         if self._incomplete and not specification.one_sample:
             default = self._menu(R).default
             if default == "rstar-censored":

@@ -1,6 +1,7 @@
 """The model that assumes no family."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,8 @@ class NonparametricModel(StressStrength):
         known = specification.known
         return rank_methods(target, two_samples, known is None or known.constant)
 
-    def _robust_methods(self, cov_type: str) -> Offers:
+    @cached_property
+    def _robust_methods(self) -> Offers:
         return {"effective-size": EFFECTIVE_SIZE}
 
     def _from_the_data(self, target: Target, estimates: Estimates) -> tuple[Target, float, float]:

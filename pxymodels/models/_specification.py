@@ -45,6 +45,8 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
     )
     check_choice(f"common= for the family {family!r}:", common, commons)
     cls = CLASSES[families[0], common]
+    if "lots" in options:
+        _check_lots(families, common, options)
     for name in sorted(set(options) & set(every) - set(cls._options)):
         what = f"family={family!r}" + (f" with common={common!r}" if common else "")
         unrestricted = name in CLASSES[families[0], None]._options
@@ -79,6 +81,24 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
         fewest=(1 if spreads[0] else 2, 1 if spreads[1] else 2),
     )
     return specification, request
+
+
+def _check_lots(families: tuple[Any, Any], common: str | None, options: dict[str, Any]) -> None:
+    route = "With 20 lots or more, fit without lots=, and with cov_type='cluster'."
+    for family in (name for name in families if name not in ("normal", "lognormal")):
+        raise ValueError(
+            f"lots= is for the normal and lognormal families, and not {str(family)!r}: only in "
+            f"those does a normal effect of the lot leave a unit in the same family. {route}"
+        )
+    given = {**options, "common": common}
+    reasons = {
+        ("status", "upper", "resolution", "entry"): "it needs exact values of all the units",
+        ("sampling_weights",): "it models how the units were drawn",
+        ("common", "shape", "scale", "spread_terms"): "each side has its own two variances",
+    }
+    for names, reason in reasons.items():
+        for name in (name for name in names if given.get(name) is not None):
+            raise ValueError(f"lots= cannot take {name}=, as {reason}. {route}")
 
 
 def _is_paired(options: dict[str, Any], cls: Any, unsampled: Role | None) -> bool:

@@ -18,7 +18,7 @@ _KEYS = {
 
 def check_summary_options(options: Mapping[str, Any]) -> None:
     """Refuse what describes single values."""
-    for name in (*COLUMN_OPTIONS, "resolution", "sizes", "missing"):
+    for name in (*COLUMN_OPTIONS, "lots", "resolution", "sizes", "missing"):
         if options.get(name) is not None:
             raise ValueError(
                 f"{name}= describes single values, and a summary has none. Use from_formula or "

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pxymodels._errors import check_choice, warn
 from pxymodels.data._sample import ROLES
+from pxymodels.inference.exact._lots import lot_effect
 from pxymodels.inference.resampling._goodness import fit_tests
 from pxymodels.inference.resampling._samples import check_reps
 from pxymodels.numerics._streams import make_streams
@@ -32,6 +33,22 @@ def test_fit(model: Model, reps: int, rng: Any) -> pd.DataFrame:
     return pd.DataFrame(
         dict(zip(("statistic", "pvalue", "degenerate"), columns, strict=True)), roles
     )
+
+
+def test_lots(model: Model) -> pd.DataFrame:
+    """The F test of each side that has lots."""
+    lots = require_lots(model, "test_lots")
+    pairs = zip(model._specification.sampled, model._fit_at(None).likelihood.analyses, strict=True)
+    rows = {ROLES[role]: lot_effect(analysis) for role, analysis in pairs if lots[role]}
+    columns = ["statistic", "df_between", "df_within", "pvalue"]
+    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="side"), columns)
+
+
+def require_lots(model: Model, what: str) -> tuple[int, int]:
+    """The number of each side's lots."""
+    if not any(model._sample.description.lots):
+        raise ValueError(f"{what} needs a model with lots. Name their column with lots=.")
+    return model._sample.description.lots
 
 
 def test_common(model: Model, estimates: Estimates, method: str) -> HypothesisTest:

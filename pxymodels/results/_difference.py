@@ -96,6 +96,7 @@ class DifferenceQuestion(Question):
         self.surveyed = first.surveyed or second.surveyed
         kinds = [part.cov_type for part in self.parts]
         self.cov_type = next((kind for kind in kinds if kind in SANDWICHES), kinds[0])
+        self.clusters = min(filter(None, (first.clusters, second.clusters)), default=None)
         indices = [np.array([part.value]) for part in self.parts]
         self.target = target = Difference.between(*indices)
         self.name, self.definition = target.describe((first.definition, second.definition))
@@ -173,6 +174,11 @@ def _unit_labels(part: ModelQuestion, sides: int) -> list[pd.Index]:
             "paired=True needs each unit's influence on R, which a threshold does not have. "
             "paired=False is cautious if the two measurements rise together."
         )
+    if any(sample.description.lots):
+        raise ValueError(
+            "paired=True needs independent units or clusters, and takes no fit with lots=. Fit "
+            "both with cov_type='cluster'. paired=False is cautious if the two rise together."
+        )
     labels = sample.row_labels()
     labels = pd.Index(sample.rows) if labels is None else labels.to_flat_index()
     own = [labels[sample.positions(role)] for role in model._specification.sampled]
@@ -189,7 +195,12 @@ def _in_step(parts: tuple[ModelQuestion, ModelQuestion]) -> bool:
     first, second = samples = [part.model._data for part in parts]
     for part, sample in zip(parts, samples, strict=True):
         plain = part.model._smooth and sample.frequency is None and part.cov_type != "cluster"
-        if not plain or sample.description.paired or 0 in sample.description.counts:
+        if (
+            not plain
+            or sample.lot is not None
+            or sample.description.paired
+            or 0 in sample.description.counts
+        ):
             return False
     # Under one default index, a row's position is its label.
     one, other = (getattr(sample.source, "labels", None) for sample in samples)

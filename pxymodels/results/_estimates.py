@@ -34,6 +34,10 @@ class Estimates:
     from_start: bool = False
     #: Where the likelihood has no maximum: finite values that set the scales of searches.
     stand_in: "Estimates | None" = None
+    #: Tables from which the model gives its irregular parameters' limits without the data.
+    curves: FloatArray | None = None
+    #: With clusters, how many there are on the side that has fewer.
+    clusters: int | None = None
 
     @property
     def errors(self) -> FloatArray:

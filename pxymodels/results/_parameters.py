@@ -90,8 +90,8 @@ def wald_test(
     if matrix[:, ~estimates.regular].any():
         raise ValueError(
             f"The estimate of {listing(np.array(model.data.xnames)[~estimates.regular])} is not "
-            "normal, as it is a threshold or lies on a boundary, so it has no Wald test. "
-            "Use test_R or test_common."
+            "normal, as it is a threshold or can lie on a boundary, so it has no Wald test. "
+            "Use test_R, test_common or test_lots."
         )
     covariance = estimates.covariance if cov_p is None else np.asarray(cov_p)
     if invcov is None:

@@ -11,8 +11,10 @@ from pxymodels._typing import Role
 from pxymodels.data._observations import Observations
 from pxymodels.data._reference import spanning
 from pxymodels.data._sample import ROLES
-from pxymodels.graphics import _data, _inference
+from pxymodels.graphics import _data, _inference, _lots
+from pxymodels.graphics._axes import COLOURS
 from pxymodels.inference._empirical import empirical_cdf, turnbull
+from pxymodels.results._checks import require_lots
 from pxymodels.results._estimates import Estimates
 from pxymodels.results._procedure import Procedure, check_level, options_by_method
 from pxymodels.results._protocol import Model
@@ -88,6 +90,23 @@ def plot_fit(model: Model, estimates: Estimates, ax: Any) -> Any:
     if model._specification.one_sample:
         positive = [any(positive)] * 2
     return _data.plot_probabilities(sides, _response_label(model), positive, ax)
+
+
+def plot_lots(model: Model, estimates: Estimates, ax: Any) -> Any:
+    """The values by lot."""
+    require_lots(model, "plot_lots")
+    shown, sides = _sides(model, estimates), []
+    for role, data in zip(model._specification.sampled, model._comparable_sides(), strict=True):
+        if data.cluster is None:
+            continue
+        transform, lots = model._specification.family(role).transform, data.cluster[0]
+        weights = data.weighted(np.ones(data.values.shape))[0]
+        totals = np.bincount(lots, weights * transform.forward(data.values[0]))
+        centres = transform.inverse(totals / np.bincount(lots, weights))
+        band, names = shown[role].law.ppf([0.025, 0.5, 0.975]), model._data.lot_labels[role]
+        label, colour = shown[role].label, COLOURS[role]
+        sides.append(_lots.LotSide(label, colour, data.values[0], lots, names, centres, band))
+    return _lots.plot_lots(sides, _response_label(model), ax)
 
 
 def plot_roc(question: ModelQuestion, ax: Any) -> Any:

@@ -17,6 +17,9 @@ from pxymodels.results._rows import CovariateRows
 from pxymodels.targets._reliability import R
 from pxymodels.targets._target import Target
 
+# From this many clusters on each side, the defaults were measured to hold.
+_ENOUGH_CLUSTERS = 10
+
 
 class Question(ABC):
     """`value` and its standard `error`, under `cov_type`, are on the target's working scale."""
@@ -27,6 +30,8 @@ class Question(ABC):
     cov_type: str
     #: Whether it rests on sampling weights, which every method on its menu allows for.
     surveyed: bool
+    #: With clusters, how many there are on the side that has fewest.
+    clusters: int | None = None
     #: A short name for the quantity, and its definition.
     name: str
     definition: str
@@ -88,7 +93,20 @@ class Question(ABC):
                 f"The method {name!r} rests on the model, and ignores cov_type={self.cov_type!r}. "
                 "Only the default and 'wald' allow for it."
             )
+        elif caveat := few_clusters(self.clusters):
+            warn(caveat)
         return name
+
+
+def few_clusters(count: int | None) -> str | None:
+    """The warning for too few clusters on a side."""
+    if count is None or count >= _ENOUGH_CLUSTERS:
+        return None
+    return (
+        f"A side has only {count} clusters, and with fewer than {_ENOUGH_CLUSTERS} a bound from "
+        "clusters can be too high. For normal or lognormal values, name them with lots= in place "
+        "of cov_type='cluster': that holds from 3 lots."
+    )
 
 
 class ModelQuestion(Question):
@@ -107,7 +125,7 @@ class ModelQuestion(Question):
     ) -> None:
         require_sides(model, target)
         self.model, self.estimates, self.point, self.at = model, estimates, point, at
-        self.cov_type, self.target = estimates.cov_type, target
+        self.cov_type, self.clusters, self.target = estimates.cov_type, estimates.clusters, target
         self.surveyed = model._sample.description.surveyed
         self.name, self.definition = target.describe(model._sample.description.variables)
         if target == R and point is None:

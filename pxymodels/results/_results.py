@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import special
 from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodModelResults
 
-from pxymodels._errors import ConvergenceError, check_choice, check_fraction
+from pxymodels._errors import ConvergenceError, check_choice, check_fraction, collected_warnings
 from pxymodels._notes import Kind, Note
 from pxymodels._typing import FloatArray
 from pxymodels.data._sample import checked_role
@@ -693,6 +693,34 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         """
         return _checks.test_fit(self._model, reps, rng)
 
+    def test_lots(self) -> pd.DataFrame:
+        """The exact F test that a side's lots do not differ, for a model with ``lots=``.
+
+        With few lots it has little power, so a large p-value is no reason to leave them out.
+
+        Returns
+        -------
+        DataFrame
+            For each side that has lots: ``statistic``, ``df_between``, ``df_within`` and
+            ``pvalue``.
+        """
+        return _checks.test_lots(self._model)
+
+    def plot_lots(self, ax: Any = None) -> Any:
+        """Plot each lot's values and mean, over the fitted range of a unit from a new lot.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Figure
+            The figure that holds the plot.
+        """
+        return _plots.plot_lots(self._model, self._estimates, ax)
+
     def plot(self, ax: Any = None) -> Any:
         """Plot the two densities, the data, and the region in which they interfere.
 
@@ -876,7 +904,7 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         if self._model._has_data:
             alternatives = ("two-sided", "larger", "smaller")
             for alternative in () if self._model._specification.one_sample else alternatives:
-                with contextlib.suppress(ConvergenceError):
+                with contextlib.suppress(ConvergenceError), collected_warnings():
                     self.conf_int_R(alternative=alternative)
             options = {k: v for k, v in self._estimates.cov_kwds.items() if k != "groups"}
             estimates = replace(self._estimates, cov_kwds=options)

@@ -42,6 +42,9 @@ def write_sample(sample: Sample) -> dict[str, Any]:
         "graded": about.graded,
         "surveyed": about.surveyed,
         "summarised": about.summarised,
+        "lots": about.lots,
+        "lot": encode(sample.lot),
+        "lot_labels": sample.lot_labels,
         "values": encode(sample.values),
         "is_strength": encode(sample.is_strength),
         "rows": encode(sample.rows),
@@ -82,6 +85,7 @@ def read_sample(saved: dict[str, Any]) -> Sample:
         graded=saved.get("graded", False),
         surveyed=saved["surveyed"],
         summarised=saved["summarised"],
+        lots=saved.get("lots", (0, 0)),
     )
     rows = decode(saved["rows"])
     return Sample(
@@ -97,6 +101,8 @@ def read_sample(saved: dict[str, Any]) -> Sample:
         frequency=decode(saved["frequency"]),
         survey=decode(saved["survey"]),
         spread_design=decode(saved["spread_design"]),
+        lot=decode(saved.get("lot")),
+        lot_labels=saved.get("lot_labels", ((), ())),
         covariates=saved["covariates"] and read_covariates(saved["covariates"]),
         table=decode_table(saved["table"]),
         index=pd.Index(rows) if saved["index"] == "rows" else decode(saved["index"]),
@@ -159,6 +165,8 @@ def write_estimates(estimates: Estimates) -> dict[str, Any]:
         "df_inference": estimates.df_inference,
         "from_start": estimates.from_start,
         "stand_in": estimates.stand_in and write_estimates(estimates.stand_in),
+        "curves": encode(estimates.curves),
+        "clusters": estimates.clusters,
     }
 
 
@@ -178,6 +186,8 @@ def read_estimates(saved: dict[str, Any]) -> Estimates:
         df_inference=saved["df_inference"],
         from_start=saved["from_start"],
         stand_in=saved["stand_in"] and read_estimates(saved["stand_in"]),
+        curves=decode(saved.get("curves")),
+        clusters=saved.get("clusters"),
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from pxymodels._errors import check_choice, check_fraction, check_options
 from pxymodels._typing import FloatArray
@@ -14,6 +15,8 @@ from pxymodels.inference._pivot import ENDS, Pivot, confidence_limits, rejection
 from pxymodels.inference.likelihood._wald import Wald
 from pxymodels.inference.resampling._samples import check_reps
 from pxymodels.likelihoods._fit import Fit
+from pxymodels.likelihoods._product import Product
+from pxymodels.models._fitting import sandwich
 from pxymodels.results._procedure import check_alternative
 from pxymodels.studies._parallel import run_blocks
 from pxymodels.studies._truth import Scenario, make_scenario
@@ -71,7 +74,10 @@ def simulate_coverage(
         The model to fit: ``family=``, ``common=``, ``cv=``, ``ties=``, ``paired=``, ``shape=`` and
         ``scale=``. The design: ``censored=``, the share of each side that is right-censored, with
         ``censoring=`` one of ``"type-1"`` (the default), ``"type-2"`` and ``"random"``; or ``at=``
-        for a fitted result.
+        for a fitted result. ``lots=`` is a number of lots or a list of their sizes, and
+        ``lot_share=`` the share of the variance between them; a tuple gives each side its own. The
+        model then has those lots, unless ``cov_type=`` asks for ``"cluster"``, or for
+        ``"nonrobust"``, which ignores them.
 
     Returns
     -------
@@ -132,10 +138,27 @@ def choose_methods(menu: Menu, methods: Any) -> dict[str, Choice]:
     return choices
 
 
+def _sandwich_of(fit: Fit) -> FloatArray:
+    """One sample's covariance, as `fit(cov_type=...)` gives it."""
+    likelihood = fit.likelihood
+    if isinstance(likelihood, Product):
+        return linalg.block_diag(*map(_sandwich_of, likelihood.fits(fit.theta)))
+    if not (fit.theta.size and np.isfinite(fit.covariance).all()):
+        return fit.covariance[0]
+    sides, scores = likelihood.unit_sides, likelihood.contributions(fit.theta[0])[1]
+    keywords = {}
+    if sides[0].cluster is not None:
+        keywords["groups"] = np.hstack([side.cluster[0] for side in sides])
+    return sandwich(scores, np.hstack([s.counts[0] for s in sides]), fit.covariance[0], keywords)
+
+
 def pivots(scenario: Scenario, fit: Fit, choice: Choice, seed: int) -> Iterator[Pivot]:
     """A method's pivots for a batch, in parts if its replicates would take too much room."""
     method, options, target = scenario.menu.methods[choice[0]], dict(choice[1]), scenario.target
-    if options.pop("cov_type", None) == "eim" and not scenario.incomplete:
+    if method.follows_covariance and scenario.sandwich and "cov_type" not in options:
+        covariance = np.array([_sandwich_of(fit.take(np.array([r]))) for r in range(len(fit))])
+        yield Wald(fit.value(target), fit.standard_error(target, covariance), **options)
+    elif options.pop("cov_type", None) == "eim" and not scenario.incomplete:
         covariance = fit.likelihood.covariance(fit.likelihood.information(fit.theta), fit.theta)
         yield Wald(fit.value(target), fit.standard_error(target, covariance), **options)
     elif "rng" in method.options:

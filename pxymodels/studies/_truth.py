@@ -1,12 +1,19 @@
 """What a simulation draws from, and the model that it fits to the draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
-from pxymodels._errors import check_choice, check_count, check_options, is_number, warn
+from pxymodels._errors import (
+    check_choice,
+    check_count,
+    check_options,
+    collected_warnings,
+    is_number,
+    warn,
+)
 from pxymodels._typing import FloatArray, Role
 from pxymodels.data._observations import Observations
 from pxymodels.data._sample import ROLES
@@ -27,12 +34,13 @@ from pxymodels.results._protocol import Model
 from pxymodels.results._quantity import Quantity
 from pxymodels.results._question import Question
 from pxymodels.results._results import StressStrengthResults
+from pxymodels.studies._lots import LOT_OPTIONS, LotDesign, lot_design
 from pxymodels.targets._interference import interference
 from pxymodels.targets._reliability import R
 from pxymodels.targets._target import Target
 
 MODEL_OPTIONS = ("family", "common", "cv", "ties", "shape", "scale")
-_DESIGN_OPTIONS = ("paired", "censored", "censoring", "at")
+_DESIGN_OPTIONS = ("paired", "censored", "censoring", "at", *LOT_OPTIONS)
 _QUANTITY_ADVICE = (
     "quantity= must ask a result for a Quantity, as lambda res: res.quantile(0.1) does. "
     "To study a difference, pass it as the truth."
@@ -84,11 +92,17 @@ class Scenario:
     truth: Any = None
     sizes: tuple[Any, Any] = (None, None)
     censoring: tuple[str, float] | None = None
+    lots: LotDesign = LotDesign()
 
     @property
     def incomplete(self) -> bool:
         """Whether its samples are censored or truncated, or lack order statistics."""
         return not all(data.complete for data in self.fit.likelihood.data)
+
+    @property
+    def sandwich(self) -> bool:
+        """Whether the fit has a sandwich covariance."""
+        return self.menu.methods[self.menu.default].robust
 
     @np.errstate(all="ignore")
     def draw(self, seed: int, count: int) -> Fit:
@@ -98,7 +112,15 @@ class Scenario:
         if self.truth is None:
             data = likelihood.simulate(self.fit.theta[0], streams, count)
         else:
-            data = likelihood.encode(_draw(self.truth, self.sizes, self.censoring, streams, count))
+            design = self.sizes, self.censoring, self.lots
+            data = likelihood.encode(_draw(self.truth, *design, streams, count))
+        # Lots and clusters are part of the design.
+        data = tuple(
+            replace(new, cluster=np.broadcast_to(old.cluster[0], new.values.shape))
+            if old.cluster is not None and new.cluster is None
+            else new
+            for old, new in zip(likelihood.data, data, strict=True)
+        )
         return Fit.of(likelihood.with_data(data))
 
 
@@ -115,7 +137,13 @@ def _at_its_own_design(question: Question) -> Scenario:
             "Two fits do not say how their measurements of one unit depend on each other, so a "
             "paired difference cannot be simulated. Study it with paired=False."
         )
-    fit, target = question.fit, question.target
+    fit, target = question.clustered_fit, question.target
+    grouped = [data for data in fit.likelihood.data if data.cluster is not None]
+    if question.cov_type == "cluster" and any(data.frequency is not None for data in grouped):
+        raise ValueError(
+            "A fit with both clusters and counts cannot be simulated at its own design. Pass "
+            "res.distributions as the truth, with sizes, lots=, lot_share= and cov_type='cluster'."
+        )
     return Scenario(fit, question.menu, target, float(fit.value(target)[0]))
 
 
@@ -141,10 +169,10 @@ def make_scenario(
     if isinstance(truth, (StressStrengthResults, Quantity)):
         _check_simulable(truth._question if isinstance(truth, Quantity) else truth._model)
         cov_type = (truth._question if isinstance(truth, Quantity) else truth).cov_type
-        if cov_type in SANDWICHES:
+        if cov_type in SANDWICHES and "lot_share" not in options:
             warn(
-                f"The study draws independent values from the model, and ignores "
-                f"cov_type={cov_type!r}. It says nothing about this fit's own interval."
+                f"The study draws independent values from the model, which cov_type={cov_type!r} "
+                "doubts. For correlated ones, give lots=, lot_share= and cov_type='cluster'."
             )
     if isinstance(truth, Quantity):
         if sizes is not None or options or quantity is not None:
@@ -201,12 +229,11 @@ def make_scenario(
         ties = "strict"  # As it is in Marshall and Olkin's own model.
     value = _true_index(truth, ties) if quantity is None else np.nan
     censoring = _checked_censoring(options, paired)
-    model, target = _template(truth, sizes, censoring, model_options, quantity)
+    design = sizes, censoring, lot_design(options, sizes, paired)
+    fit, menu, target = _template(truth, design, model_options, quantity)
     if quantity is not None:
         value = _true_value(truth, target, ties)
-    return Scenario(
-        model._fit_at(None), model._menu(target), target, value, truth, sizes, censoring
-    )
+    return Scenario(fit, menu, target, value, truth, *design)
 
 
 @np.errstate(all="ignore")
@@ -246,6 +273,14 @@ def _restated(
             "Pairs without a family can be simulated only at their own design. For another, give a "
             "multivariate normal as the truth, with family='nonparametric' and paired=True."
         )
+    if any(about.lots) and "lots" not in options:
+        raise ValueError(
+            "For a fit with lots at another design, give the new lots too: their number, as in "
+            "lots=5, or a list of their sizes."
+        )
+    if any(about.lots):
+        shares = iter(params[len(params) - np.count_nonzero(about.lots) :].tolist())
+        options = {"lot_share": tuple(next(shares) if n else 0 for n in about.lots), **options}
     if sizes is None:
         sizes = about.counts
     if specification.unsampled is not None:
@@ -359,7 +394,9 @@ def _atoms(law: Any) -> tuple[FloatArray, FloatArray]:
     return values + loc, standard.pmf(values)
 
 
-def _draw(truth: Any, sizes: Any, censoring: Any, streams: Streams, count: int) -> Data:
+def _draw(
+    truth: Any, sizes: Any, censoring: Any, lots: LotDesign, streams: Streams, count: int
+) -> Data:
     """Samples on the response's own scale."""
     if isinstance(truth, MarshallOlkin):
         rates = np.array([truth.lambda1, truth.lambda2, truth.lambda3])
@@ -371,7 +408,9 @@ def _draw(truth: Any, sizes: Any, censoring: Any, streams: Streams, count: int) 
     for s, (law, n) in enumerate(zip(truth, sizes, strict=True)):
         if n is None:
             continue
-        if hasattr(law.dist, "xk"):
+        if lots.codes[s] is not None:
+            values = lots.values(s, law, streams[s], count)
+        elif hasattr(law.dist, "xk"):
             # SciPy truncates the draws of a tabulated law to integers.
             values = law.ppf(streams[s].uniform(1e-300, 1, (count, n)))
         elif _is_discrete(law):
@@ -396,12 +435,15 @@ def _draw(truth: Any, sizes: Any, censoring: Any, streams: Streams, count: int) 
 
 
 def _template(
-    truth: Any, sizes: Any, censoring: Any, options: dict[str, Any], quantity: Any
-) -> tuple[Model, Target]:
-    """A model of one draw, whose likelihood then takes whole batches of them, and its target."""
-    streams, error = make_streams(0), None
+    truth: Any, design: tuple[Any, Any, LotDesign], options: dict[str, Any], quantity: Any
+) -> tuple[Fit, Menu, Target]:
+    """The fit of one draw, whose likelihood then takes whole batches of them, and its question."""
+    (sizes, censoring, lots), streams, error = design, make_streams(0), None
+    clusters = {"groups": lots.clusters} if lots.cov_type == "cluster" else None
+    fitting: dict[str, Any] = {"cov_type": lots.cov_type or "nonrobust", "cov_kwds": clusters}
+    options = {**options, "lots": lots.codes if lots.cov_type is None else None}
     for _ in range(100):
-        sides = list(_draw(truth, sizes, censoring, streams, 1))
+        sides = list(_draw(truth, *design, streams, 1))
         drawn = [None if size is None else sides.pop(0) for size in sizes]
         status = {}
         if censoring is not None:
@@ -410,12 +452,17 @@ def _template(
             x, y = (d and d.values[0] for d in drawn)
             model = StressStrength.from_samples(x, y, **options, **status)
             model._require_estimate("A study")
-            answer = None if quantity is None else quantity(model.fit())
+            if quantity is None and lots.cov_type not in SANDWICHES:
+                found: tuple[Fit, Menu, Target] = model._fit_at(None), model._menu(R), R
+            else:
+                with collected_warnings():
+                    results = model.fit(**fitting)
+                asked = _question_of(quantity(results), model) if quantity else results._question()
+                found = asked.clustered_fit, asked.menu, asked.target
         except ValueError as refusal:
             error = refusal
             continue
-        target = R if quantity is None else _question_of(answer, model).target
         censored = model._sample.description.censored
-        if censoring is None or any(censored[role] for role in target.directions):
-            return model, target
+        if censoring is None or any(censored[role] for role in found[2].directions):
+            return found
     raise ValueError(f"No sample from this truth suits the model. {error or 'None was censored.'}")

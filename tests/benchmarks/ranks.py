@@ -3,11 +3,8 @@
 python -m tests.benchmarks.ranks [grid] [exact] [search] [widths] [differences]
 """
 
-import argparse
 import itertools
-import zlib
 
-import joblib
 import numpy as np
 import pandas as pd
 from scipy import optimize, special, stats
@@ -20,7 +17,7 @@ from pxymodels.inference.ranks._dirichlet import Dirichlet
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.likelihoods._ranks import Ranks
 from pxymodels.likelihoods._scores import Signs
-from tests.benchmarks.report import machine, markdown, span
+from tests.benchmarks.report import in_parallel, run_parts, seed, span
 
 SIZES = [(5, 5), (5, 200), (200, 5), (10, 10), (30, 20), (20, 30), (10, 50), (50, 10), (200, 200)]
 ROLES = tuple(Role)
@@ -33,11 +30,7 @@ SHAPES = {
 
 
 def generator(*name):
-    return np.random.default_rng(zlib.crc32(repr(name).encode()))
-
-
-def in_parallel(function, cells):
-    return pd.DataFrame(joblib.Parallel(-1)(joblib.delayed(function)(*cell) for cell in cells))
+    return np.random.default_rng(seed(*name))
 
 
 def limits(likelihood):
@@ -396,18 +389,5 @@ def clusters():
     return (worst.round(1).add_prefix("Most too ").add_suffix(", %").reset_index(),)
 
 
-def main():
-    parts = {
-        part.__name__: part
-        for part in (grid, exact, search, widths, envelope, differences, clusters)
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    for name in parser.parse_args().parts:
-        for table in parts[name]():
-            print(markdown(table), end="\n\n", flush=True)
-    print(machine())
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, grid, exact, search, widths, envelope, differences, clusters)

@@ -235,21 +235,6 @@ def usual_question(cell, sides):
     raise ValueError(f"No sample of {cell.design} has a fit.")
 
 
-def surveyed(n, samples, seed):
-    """Normal values against a constant, with lognormal weights that carry no information."""
-    rng, found = np.random.default_rng([seed, n]), []
-    for _ in range(samples):
-        weights = rng.lognormal(size=n)
-        model = pxy.StressStrength.from_samples(
-            None, rng.normal(2, 1, n), sampling_weights=weights, known_stress=0
-        )
-        lower, upper = model.fit().conf_int_R().reliability_index
-        found.append((weights.sum() ** 2 / (weights @ weights), lower > 2, upper < 2))
-    size, high, low = np.mean(found, axis=0)
-    rates = {"Too high, %": f"{100 * high:.1f}", "Too low, %": f"{100 * low:.1f}"}
-    return {"Values": n, "Effective size": round(size), **rates}
-
-
 def table(rows):
     lines = []
     for (kind, design), own in pd.DataFrame(rows).groupby(["kind", "design"], sort=False):
@@ -283,11 +268,6 @@ def main():
     if given.cells:
         print(pd.DataFrame(rows).drop(columns=["record", "options"]).round(4).to_string())
     print(markdown(table(rows)), end="\n\n")
-    if not given.kinds:
-        calls = (
-            joblib.delayed(surveyed)(n, given.samples, given.seed) for n in (30, 150, 500, 2000)
-        )
-        print(markdown(pd.DataFrame(joblib.Parallel(-1)(calls))), end="\n\n")
     print(machine())
 
 

@@ -1,8 +1,13 @@
 """Printing what a study or a benchmark found."""
 
+import argparse
 import os
 import platform
+import zlib
 from importlib import metadata
+
+import joblib
+import pandas as pd
 
 
 def markdown(table):
@@ -20,3 +25,23 @@ def machine(*peers):
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in packages)
     python = platform.python_version()
     return f"{os.cpu_count()} cores, {platform.machine()}; Python {python}, {versions}."
+
+
+def seed(*cell):
+    """It follows from the cell's name, and is never chosen."""
+    return zlib.crc32(repr(cell).encode())
+
+
+def in_parallel(function, cells):
+    return pd.DataFrame(joblib.Parallel(-1)(joblib.delayed(function)(*cell) for cell in cells))
+
+
+def run_parts(description, *parts):
+    """Print the tables of the parts that the command line names, or of all."""
+    parts = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    for name in parser.parse_args().parts:
+        for table in parts[name]():
+            print(markdown(table), end="\n\n", flush=True)
+    print(machine())

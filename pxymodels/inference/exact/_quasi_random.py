@@ -10,7 +10,7 @@ from pxymodels._typing import FloatArray
 _LOG2_POINTS = 14
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def normal_points(dimensions: int) -> FloatArray:
     """Normal scores (dimensions, points) of Sobol points, moved to the middles of their cells."""
     corners = qmc.Sobol(dimensions, scramble=False).random_base2(_LOG2_POINTS)

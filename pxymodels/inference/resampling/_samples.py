@@ -60,7 +60,7 @@ def in_standard_order(fit: Fit) -> Fit:
 _Pick = tuple[IntArray, FloatArray | None]
 
 
-def _refit(likelihood: Likelihood, picks: Sequence[_Pick]) -> Fit:
+def refit(likelihood: Likelihood, picks: Sequence[_Pick]) -> Fit:
     """The fit of the rows that were picked within each stratum."""
     columns: list[list[Any]] = [[] for _ in likelihood.data]
     counts: list[list[Any]] = [[] for _ in likelihood.data]
@@ -93,7 +93,7 @@ def bootstrap_fits(
         else:
             strata = zip(likelihood.strata, counts, cycle(streams))
             picks = [resampled_rows(n, own, rng, count) for (n, _), own, rng in strata]
-            yield _refit(likelihood, picks)
+            yield refit(likelihood, picks)
 
 
 class Deletions(NamedTuple):
@@ -124,7 +124,7 @@ def jackknife(fit: Fit, target: Target) -> Iterator[Deletions]:
             for (n, _), own in zip(strata, counts, strict=True)
         ]
         picks[number] = pick
-        return _refit(likelihood, picks).value(target)
+        return refit(likelihood, picks).value(target)
 
     step = chunk_size(likelihood)
     for number, ((n, _), own) in enumerate(zip(strata, counts, strict=True)):

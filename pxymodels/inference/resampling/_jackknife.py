@@ -1,0 +1,107 @@
+"""The default with a sandwich covariance: a jackknife over clusters, or over units without them.
+
+The plain jackknife with Student's t is too high in up to 15% of samples from 20 unequal clusters.
+Three changes bring that down. The estimate's bias is removed. The degrees of freedom are those of
+the effective number of clusters. And as a few clusters usually understate how much a spread varies,
+each spread is given at least the design effect of its side's location.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pxymodels._typing import FloatArray, IntArray
+from pxymodels.data._observations import stand_ins, totals_by
+from pxymodels.inference._pivot import Pivot
+from pxymodels.inference.likelihood._wald import Wald
+from pxymodels.inference.resampling._samples import chunk_size, refit
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.targets._target import Target
+
+# A cluster with less than this share of its side moves the fit by its influence, without a refit.
+_SLIGHT_SHARE = 1 / 199.5
+
+
+class Deleted(NamedTuple):
+    """How the parameters (G, k) change without each cluster, which stands for `repeats` like it.
+
+    `share` is its largest share of a side's weight, and `effective` is the least of the sides'
+    effective numbers of clusters.
+    """
+
+    changes: FloatArray
+    refitted: IntArray
+    share: FloatArray
+    repeats: FloatArray
+    effective: float
+
+
+def _deleted(fit: Fit) -> Deleted:
+    """For one sample."""
+    likelihood = fit.likelihood
+    sides = likelihood.unit_sides
+    ends = np.cumsum([side.values.shape[1] for side in sides])
+    counts = np.hstack([side.counts[0] for side in sides])
+    if sides[0].cluster is None:
+        codes, removed, repeats = np.arange(len(counts)), np.ones(len(counts)), counts
+    else:
+        codes = np.unique(np.hstack([side.cluster[0] for side in sides]), return_inverse=True)[1]
+        removed, repeats = counts, np.ones(codes.max() + 1)
+    part, rows = removed / counts, np.split(np.arange(len(counts)), ends[:-1])
+    shares = np.array(
+        [
+            np.bincount(codes[at], side.weighted(part[at][None])[0], len(repeats)) / side.count
+            for side, at in zip(sides, rows, strict=True)
+        ]
+    )
+    share, scores = shares.max(axis=0), likelihood.contributions(fit.theta[0])[1]
+    changes = -totals_by(codes, scores.T * part).T @ fit.covariance[0] / (1 - share)[:, None]
+    large, step = np.flatnonzero(share > _SLIGHT_SHARE), chunk_size(likelihood)
+    refitted = [large[:0]]
+    for chunk in (large[start : start + step] for start in range(0, len(large), step)):
+        left = counts - removed * (codes == chunk[:, None])
+        kept = (left[:, at] * (counts[at].sum() / left[:, at].sum(1, keepdims=True)) for at in rows)
+        theta = refit(likelihood, [(stand_ins(own), own) for own in kept]).theta
+        # A cluster that the fit cannot do without keeps its influence.
+        worked = np.isfinite(theta).all(axis=1)
+        changes[chunk[worked]] = theta[worked] - fit.theta
+        refitted.append(chunk[worked])
+    return Deleted(
+        changes, np.concatenate(refitted), share, repeats, 1 / (shares**2 @ repeats).max()
+    )
+
+
+def _corrected(fit: Fit, target: Target, deleted: Deleted) -> tuple[float, float, float]:
+    """One sample's estimate without its bias, its standard error, and the degrees of freedom."""
+    likelihood, covariance, at = fit.likelihood, fit.covariance[0], deleted.refitted
+    (value,), (gradient,), _ = likelihood.gradient(target, fit.theta, fit.covariance)
+    moves = deleted.changes @ gradient
+    if at.size:
+        exact = likelihood.value(target, fit.theta + deleted.changes[at]) - value
+        moves[at] = np.where(np.isfinite(exact), exact, moves[at])
+    weights = deleted.repeats * (1 - (deleted.share @ deleted.repeats / deleted.repeats.sum()))
+    variance = weights @ moves**2
+    for spreads, locations in likelihood.spreads_and_locations(len(gradient)):
+        contrasts = np.vstack([np.eye(len(gradient))[spreads], locations])
+        model = np.einsum("ij,jk,ik->i", contrasts, covariance, contrasts)
+        effects = np.nan_to_num(weights @ (deleted.changes @ contrasts.T) ** 2 / model, posinf=0)
+        wanting = (model * (effects.max() - effects))[: len(spreads)]
+        variance += gradient[spreads] ** 2 @ wanting
+    bias = (deleted.repeats * (1 - deleted.share)) @ moves
+    return value - bias, np.sqrt(variance), max(deleted.effective - 1, 1)
+
+
+def jackknife_pivot(
+    memo: dict[int, Deleted], fit: Fit, target: Target, link: str = "probit"
+) -> Pivot:
+    """`memo` keeps the last refits, which serve every target of one sample."""
+    found = np.full((3, len(fit)), np.nan)
+    for row in np.flatnonzero(np.isfinite(fit.value(target))):
+        sample = fit if len(fit) == 1 else fit.take(np.array([row]))
+        arrays = (a for data in sample.likelihood.data for a in (data.values, data.cluster))
+        key = hash(tuple(a.tobytes() for a in (*arrays, sample.theta) if a is not None))
+        deleted = memo.get(key) or _deleted(sample)
+        memo.clear()
+        memo[key] = deleted
+        found[:, row] = _corrected(sample, target, deleted)
+    return Wald(found[0], found[1], link, found[2])

@@ -1,0 +1,139 @@
+"""Both tails and the width of the defaults for lots, clusters and sampling weights.
+
+python -m tests.benchmarks.lots [lots] [covariates] [clusters] [weights]
+"""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import pxymodels as pxy
+from pxymodels.data._observations import Observations
+from pxymodels.inference._pivot import confidence_limits
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.numerics._streams import make_streams
+from pxymodels.studies._truth import make_scenario
+from tests.benchmarks.designs import pair
+from tests.benchmarks.report import in_parallel, run_parts, seed, span
+
+SIZES = {"equal": [6], "very unequal": [1, 18, 2, 3], "one large": [60, *[2] * 50]}
+
+
+def lot_sizes(kind, count):
+    return np.resize(SIZES[kind], count).tolist()
+
+
+def scores(limits, truth):
+    """The two rates, and the median distance of the lower limit from the truth."""
+    lower, upper = limits[:, ~np.isnan(limits).any(axis=0)]
+    found = {"high": (lower > truth).mean(), "low": (upper < truth).mean()}
+    return {**found, "none": 1 - len(lower) / limits.shape[1], "below": np.median(truth - lower)}
+
+
+@np.errstate(all="ignore")
+def default_scores(scenario, samples, rng):
+    method, counts = (
+        scenario.menu.methods[scenario.menu.default],
+        np.diff([*range(0, samples, 500), samples]),
+    )
+    fits = (scenario.draw([rng, block], count) for block, count in enumerate(counts))
+    limits = [confidence_limits(method.build(f, scenario.target), 0.05, "two-sided") for f in fits]
+    return scores(np.hstack(limits), scenario.value)
+
+
+def study(count, kind, share, other, r, family="normal", cov_type=None, samples=3000):
+    """`other` is a stress that is "constant", "in lots" like the strength, or "independent"."""
+    sizes, laws = lot_sizes(kind, count), pair(family, family, 1, r)
+    truth = (laws[1].ppf(1 - r), laws[1]) if other == "constant" else laws
+    lots = (None if other == "independent" else sizes, sizes)
+    options = {"lots": lots, "lot_share": (share * (other == "in lots"), share), "family": family}
+    scenario = make_scenario(truth, sum(sizes), options | {"cov_type": cov_type})
+    found = default_scores(scenario, samples, seed(count, kind, share, other, r, family, cov_type))
+    return {"Lots": count, "Sizes": kind, "share": share, "other": other, "R": r, **found}
+
+
+def spans(cells, *keys):
+    rows = [
+        {
+            **dict(zip(keys, key, strict=True)),
+            "Cells": len(own),
+            "Too high, %": span(own.high),
+            "Too low, %": span(own.low),
+            "No answer, %": span(own.none),
+            "Lower limit below β by": f"{own.below.min():.2f}–{own.below.max():.2f}",
+        }
+        for key, own in cells.groupby(list(keys), sort=False)
+    ]
+    return pd.DataFrame(rows)
+
+
+def lots():
+    others = ["constant", "in lots", "independent"]
+    designs = [3, 5, 10, 20], SIZES, [0, 0.1, 0.5, 0.9], others, [0.9, 0.999]
+    cells = in_parallel(study, itertools.product(*designs))
+    missed = cells[(cells.high > 0.035) | (cells.low > 0.045)]
+    again = in_parallel(
+        study, ((*c, "normal", None, 20_000) for c in missed.iloc[:, :5].to_numpy())
+    )
+    return spans(cells, "Lots", "Sizes"), again.round(4)
+
+
+def covariate_cell(count, kind, share, formula, samples=2000):
+    """`temp` varies within lots, and `oven` only between them. Both sides share their slopes."""
+    rng, sizes = np.random.default_rng(seed(count, kind, formula)), lot_sizes(kind, count) * 2
+    lot = np.repeat(np.arange(2 * count), sizes)
+    frame = pd.DataFrame({"lot": lot, "side": lot // count, "temp": rng.normal(size=len(lot))})
+    frame = frame.assign(oven=rng.normal(size=2 * count)[lot], y=rng.normal(size=len(lot)))
+    model = pxy.StressStrength.from_formula(formula, frame, lots="lot")
+    params = pd.Series(0.0, model.exog_names)
+    params["side[T.1]"], params.iloc[-2:] = special.ndtri(0.99) * np.sqrt(2), share
+    question = model.fit()._question(at={name: 1 for name in ("temp", "oven") if name in formula})
+    likelihood, theta = question.fit.likelihood, model._working(params)[1]
+    draws = likelihood.simulate(theta[0], make_streams(seed(count, kind, share)), samples)
+    with np.errstate(all="ignore"):
+        pivot = question.menu.methods["gpq"].build(
+            Fit.of(likelihood.with_data(draws)), question.target
+        )
+    found = scores(confidence_limits(pivot, 0.05, "two-sided"), special.ndtri(0.99))
+    return {"Formula": f"`{formula}`", **found}
+
+
+def covariates():
+    formulas = ["y ~ side + temp", "y ~ side + temp + oven"]
+    designs = [4, 10], ["equal", "very unequal"], [0, 0.5, 0.9], formulas
+    return (spans(in_parallel(covariate_cell, itertools.product(*designs)), "Formula"),)
+
+
+def clusters():
+    designs = [5, 10, 20, 40], ["equal", "very unequal"], [0, 0.5, 0.9], ["constant", "in lots"]
+    more = [0.5, 0.999], ["normal", "weibull"], ["cluster"], [2000]
+    return (spans(in_parallel(study, itertools.product(*designs, *more)), "Lots", "Sizes"),)
+
+
+def weight_cell(size, samples=3000):
+    """Normal values against a constant at β = 2, with lognormal weights."""
+    rng = np.random.default_rng(seed(size))
+    weights, values = rng.lognormal(size=size), rng.normal(2, size=(samples, size))
+    options = {"known_stress": 0, "sampling_weights": weights}
+    question = pxy.StressStrength.from_samples(None, values[0], **options).fit()._question()
+    likelihood, survey = question.fit.likelihood, np.tile(weights / weights.mean(), (samples, 1))
+    fit = Fit.of(likelihood.with_data(likelihood.encode((Observations(values, survey=survey),))))
+    with np.errstate(all="ignore"):
+        pivot = question.menu.methods[question.default].build(fit, question.target)
+    found = scores(confidence_limits(pivot, 0.05, "two-sided"), 2)
+    return {
+        "Values": size,
+        "Effective size": round(weights.sum() ** 2 / (weights @ weights)),
+        **found,
+    }
+
+
+def weights():
+    cells = in_parallel(weight_cell, [(n,) for n in (30, 150, 500, 2000)])
+    return (spans(cells, "Values", "Effective size"),)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, lots, covariates, clusters, weights)
