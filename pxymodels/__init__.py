@@ -6,6 +6,7 @@ The names in ``__all__`` are the public interface. Everything else is private.
 from pxymodels import datasets
 from pxymodels._errors import ConvergenceError, StressStrengthWarning
 from pxymodels._version import __version__
+from pxymodels.families._scipy_family import scipy_family
 from pxymodels.graphics._inference import plot_coverage
 from pxymodels.models._base import StressStrength
 from pxymodels.models._saving import load as _load  # noqa: F401  (every saved result names it)
@@ -43,5 +44,6 @@ __all__ = [
     "plot_coverage",
     "power",
     "sample_size",
+    "scipy_family",
     "simulate_coverage",
 ]

@@ -55,12 +55,14 @@ PROBIT = Transform(special.ndtri, special.ndtr, lambda p: -log_normal_density(sp
 class Shape(NamedTuple):
     """A parameter beside the location. Its log is `power` times the value that the law takes.
 
-    The law's value is `fixed` if the family does not estimate it.
+    The law's value is `fixed` if the family does not estimate it. One that may be negative is not
+    `logged`, and is the law's value itself.
     """
 
     name: str
     power: float = 1.0
     fixed: float | None = None
+    logged: bool = True
 
 
 SCALE = Shape("scale")
@@ -80,6 +82,16 @@ class Family:
     freeze: Callable[..., Any]
     #: What its location is called, where that is a parameter by itself.
     location: str = "location"
+    fixed_location: float | None = None
+    #: From the shapes, what is wrong with inference at them, to complete "The fit has ...".
+    doubt: Callable[..., str | None] | None = None
+    #: Why its likelihood may have no maximum, and what to use then.
+    no_maximum: str = ""
+
+    @property
+    def flexible(self) -> bool:
+        """Whether it is more than a location and one spread, or not known to be just those."""
+        return bool(self.law.trial_shapes)
 
     @property
     def spread(self) -> str | None:

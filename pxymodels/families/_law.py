@@ -8,19 +8,22 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import combinations_with_replacement
 from typing import TypeAlias
 
 import numpy as np
 from scipy import special
 
 from pxymodels._typing import BoolArray, FloatArray, Tail
-from pxymodels.numerics._probability import score_of_log_tails
+from pxymodels.numerics._jet import Jet, matrices, outer
+from pxymodels.numerics._probability import log_normal_density, score_of_log_tails
 
 #: The parameters beside the location, each on its link's scale.
 Shapes: TypeAlias = tuple[FloatArray, ...]
 Derivatives: TypeAlias = tuple[FloatArray, FloatArray, FloatArray]
 # An interval that holds less than this share of its tail is integrated from the density.
 _NARROW = 1e-3
+_NODES = np.linspace(-8, 8, 65)
 
 
 class Terms(tuple[FloatArray, ...]):
@@ -115,6 +118,13 @@ class Law(ABC):
     costly = False
     #: The least residual. If it is finite, the location is a threshold and not regular.
     lowest = -np.inf
+    #: Whether its range can have an end, at which a regular law's density falls to zero.
+    bounded = False
+    #: Whether its likelihood can tend to a finite height as a shape grows without limit.
+    may_level_off = False
+    #: If moments do not fix its shapes, the values to start from. They leave out a `scaled` tau.
+    trial_shapes: tuple[tuple[float, ...], ...] = ()
+    scaled = True
 
     def __reduce__(self) -> str:
         return constant_name(self)
@@ -126,6 +136,14 @@ class Law(ABC):
     @abstractmethod
     def tail_terms(self, e: FloatArray, shapes: Shapes, tail: Tail) -> Terms:
         """The log tail probability, with derivatives."""
+
+    def log_density(self, e: FloatArray, shapes: Shapes) -> FloatArray:
+        """The log density."""
+        return self.density_terms(e, shapes).value
+
+    def log_spread(self, shapes: Shapes) -> FloatArray:
+        """Roughly the log of its standard deviation."""
+        return shapes[0]
 
     def log_tail(self, e: FloatArray, shapes: Shapes, tail: Tail) -> FloatArray:
         """The log tail probability."""
@@ -165,9 +183,31 @@ class Law(ABC):
     def quantile(self, z: FloatArray, shapes: Shapes) -> FloatArray:
         """The residual whose normal score is `z`."""
 
-    @abstractmethod
+    def quantile_jet(self, z: FloatArray, shapes: Shapes) -> Jet:
+        """For a batch of laws: that residual, with the derivatives of the location plus it."""
+        # Differentiate the equation which says that the tail beyond the quantile is constant.
+        e, *own = np.broadcast_arrays(self.quantile(z, shapes), *shapes)
+        cases = [((z < 0) == (tail < 0), partial(self._tail_of, tail)) for tail in Tail]
+        terms = by_case(cases, e, *own)
+        first, second = np.stack(terms.first, axis=1), matrices(terms.second)
+        slopes = first / first[:, :1]
+        mixed = outer(second[:, 0], slopes)
+        bends = second - mixed - mixed.swapaxes(1, 2) + second[:, :1, :1] * outer(slopes, slopes)
+        return Jet(e, slopes, bends / first[:, :1, None])
+
+    def _tail_of(self, tail: Tail, e: FloatArray, *shapes: FloatArray) -> Terms:
+        return self.tail_terms(e, shapes, tail)
+
     def information(self, shapes: Shapes) -> tuple[FloatArray, ...]:
-        """The Fisher information of one complete observation, as an upper triangle."""
+        """The Fisher information of one complete observation, as an upper triangle.
+
+        Without a formula it is the mean of the scores' products, by the trapezoid rule.
+        """
+        z = _NODES.reshape(-1, *[1] * max(shape.ndim for shape in shapes))
+        scores = self.density_terms(self.quantile(z, shapes), shapes).first
+        weights = np.exp(log_normal_density(z)) * (_NODES[1] - _NODES[0])
+        pairs = combinations_with_replacement(scores, 2)
+        return tuple(np.nansum(weights * first * second, axis=0) for first, second in pairs)
 
     @abstractmethod
     def moment_estimate(self, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, Shapes]:

@@ -300,6 +300,10 @@ class RegularLikelihood(Likelihood):
         """
         return not all(data.only_right_censored for data in self.data)
 
+    def widened(self, theta: FloatArray, step: float) -> FloatArray:
+        """Parameters whose laws are exp(`step`) times as wide, so that bounded ones overlap."""
+        return theta
+
     def alternative_starts(
         self, maxima: FloatArray, rows: IntArray, target: Target
     ) -> list[AlternativeStart]:

@@ -85,7 +85,10 @@ class LocationScale(RegularLikelihood):
         return jet.through(self._origins_and_jacobian[1])
 
     def _offset(self, s: int, data: Observations) -> FloatArray:
-        return self.base[s] if data.design is None else data.design @ self.base
+        if data.design is not None:
+            return data.design @ self.base
+        at = self.layout.locations[s]
+        return np.asarray(self.layout.families[s].fixed_location if at is None else self.base[at])
 
     def encode(self, data: Data) -> Data:
         return tuple(self._encoded(s, own) for s, own in enumerate(data))
@@ -127,7 +130,7 @@ class LocationScale(RegularLikelihood):
     def ranks(self) -> list[int]:
         """How many coefficients each side's rows determine by themselves."""
         if self.data[0].design is None:
-            return [1] * len(self.data)
+            return [int(at is not None) for at in self.layout.locations]
         designs = (np.asarray(data.design).reshape(-1, self.layout.p) for data in self.data)
         return [int(np.linalg.matrix_rank(x, 1e-7 * np.linalg.norm(x))) for x in designs]
 
@@ -150,7 +153,8 @@ class LocationScale(RegularLikelihood):
         if data.spread_design is not None:
             shapes = shapes[0] + fitted(data.spread_design, theta[:, -layout.q :]), *shapes[1:]
         if data.design is None:
-            return theta[:, s, None], shapes
+            at = layout.locations[s]
+            return np.zeros((len(theta), 1)) if at is None else theta[:, at, None], shapes
         return fitted(data.design, theta[:, : layout.p]), shapes
 
     def cumulative_hazards(self, theta: FloatArray) -> list[FloatArray]:
@@ -174,10 +178,8 @@ class LocationScale(RegularLikelihood):
     ) -> list[tuple[int, int | slice, FloatArray | None]]:
         """For each free parameter of a side's law: its number, place in theta and design."""
         layout = self.layout
-        places: list[tuple[int, int | slice, FloatArray | None]] = [
-            (0, s if data.design is None else slice(layout.p), data.design),
-            *((j, at, None) for j, at in enumerate(layout.positions[s], 1) if at is not None),
-        ]
+        own = layout.locations[s] if data.design is None else slice(layout.p), *layout.positions[s]
+        places = [(j, at, None if j else data.design) for j, at in enumerate(own) if at is not None]
         if data.spread_design is not None:
             places.append((1, slice(layout.k - layout.q, None), data.spread_design))
         return places
@@ -246,6 +248,16 @@ class LocationScale(RegularLikelihood):
             scores.append(score)
         return np.concatenate(values), np.concatenate(scores)
 
+    @property
+    def may_level_off(self) -> bool:
+        return super().may_level_off or any(f.law.may_level_off for f in self.layout.families)
+
+    def widened(self, theta: FloatArray, step: float) -> FloatArray:
+        theta = theta.copy()
+        pairs = zip(self.layout.families, self.layout.spreads, strict=True)
+        theta[:, list({at for f, at in pairs if f.law.scaled and at is not None})] += step
+        return theta
+
     def alternative_starts(
         self, maxima: FloatArray, rows: IntArray, target: Target
     ) -> list[AlternativeStart]:
@@ -280,8 +292,7 @@ class LocationScale(RegularLikelihood):
         sizes = self._informative
         counts = np.full(self.layout.k, float(min(sizes)))
         for s, own in enumerate(self.layout.positions):
-            if self.data[s].design is None:
-                counts[s] = sizes[s]
+            own += (self.layout.locations[s],) * (self.data[s].design is None)
             counts[[at for at in own if at is not None]] = sizes[s]
         if self.layout.common:
             counts[self.layout.p] = sum(sizes)
@@ -290,12 +301,10 @@ class LocationScale(RegularLikelihood):
     def unit(self, theta: FloatArray) -> FloatArray:
         precision = np.empty_like(theta)
         precision[:] = 2 * self.counts
-        precision[:, : self.layout.p] = sum(
-            size * np.exp(-2 * self.layout.shapes(theta, s)[0][:, None]) * squares
-            for s, (size, squares) in enumerate(
-                zip(self._informative, self.column_mean_squares, strict=True)
-            )
-        )
+        layout, precision[:, : self.layout.p] = self.layout, 0
+        for s, size in enumerate(self._informative):
+            spread = layout.families[s].law.log_spread(layout.shapes(theta, s))[:, None]
+            precision[:, : layout.p] += size * np.exp(-2 * spread) * self.column_mean_squares[s]
         return precision**-0.5
 
     def maxima(self) -> FloatArray:
@@ -333,7 +342,7 @@ class LocationScale(RegularLikelihood):
     def _direct_estimate(self) -> FloatArray | None:
         """The estimates, where each side has a closed form or a search in one dimension."""
         layout = self.layout
-        if layout.common and not self.draws_summaries:
+        if (layout.common and not self.draws_summaries) or None in layout.locations:
             return None
         theta, estimates = np.empty((layout.k, len(self))).T, []
         for s, (data, family) in enumerate(zip(self._reduced, layout.families, strict=True)):

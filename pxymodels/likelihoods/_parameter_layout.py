@@ -55,6 +55,12 @@ class ParameterLayout:
         return tuple(map(tuple, found))
 
     @cached_property
+    def locations(self) -> tuple[int | None, ...]:
+        """Without covariates, the position of each side's location; None if it is fixed."""
+        free = [family.fixed_location is None for family in self.families]
+        return tuple(sum(free[:s]) if own else None for s, own in enumerate(free))
+
+    @cached_property
     def spreads(self) -> tuple[int | None, ...]:
         """The position of each side's first shape."""
         return tuple(own[0] for own in self.positions)
@@ -81,7 +87,9 @@ class ParameterLayout:
         for role, family, own in zip(self.roles, self.families, self.positions, strict=True):
             for j, (shape, at) in enumerate(zip(family.shapes, own, strict=True)):
                 single = len(self.roles) == 1 or (self.common and j == 0)
-                names[at] = f"log_{shape.name}" + ("" if single else f"[{labels[role]}]")
+                names[at] = f"{'log_' * shape.logged}{shape.name}" + (
+                    "" if single else f"[{labels[role]}]"
+                )
         return [names[at] for at in range(self.p, self.k - self.q)]
 
     def shapes(self, theta: FloatArray, s: int) -> Shapes:
@@ -110,7 +118,8 @@ class ParameterLayout:
             if self.q:
                 change = _at_rows(point[..., self.p :], theta[:, -self.q :])[:, s]
                 shapes = shapes[0] + change, *shapes[1:]
-            sides[role] = Member(family, origins[s], locations[:, s], shapes)
+            origin = origins[s] + (family.fixed_location or 0)
+            sides[role] = Member(family, origin, locations[:, s], shapes)
         first, last = self.families[0].shapes[0], self.families[-1].shapes[0]
         tied = self.common or (first.fixed is not None and first.fixed == last.fixed)
         return Independent(sides[0], sides[1], tied)

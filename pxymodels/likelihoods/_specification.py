@@ -1,18 +1,22 @@
 """Which model the caller asked for."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from pxymodels._typing import Role
-from pxymodels.families import FAMILIES
+from pxymodels.families import regular_family
 from pxymodels.families._family import Family
 from pxymodels.families._known import Known
 
 
 @dataclass(frozen=True)
 class Specification:
-    """A model, apart from its data. `families` is the stress's, then the strength's."""
+    """A model, apart from its data. `families` is the stress's, then the strength's.
 
-    families: tuple[str, str]
+    Each is a name, or what `scipy_family` returned.
+    """
+
+    families: tuple[Any, Any]
     common: str | None = None
     cv: float | None = None
     ties: str = "half"
@@ -24,7 +28,7 @@ class Specification:
 
     def family(self, role: Role) -> Family:
         """One side's regular family, with any known spread."""
-        return FAMILIES[self.families[role]].with_spread(self.spreads[role])
+        return regular_family(self.families[role]).with_spread(self.spreads[role])
 
     @property
     def one_sample(self) -> bool:
@@ -44,7 +48,7 @@ class Specification:
     @property
     def family_name(self) -> str:
         """The family, as a summary shows it."""
-        return ", ".join(self.families) if self.mixed else self.families[0]
+        return ", ".join(map(str, self.families[: 1 + self.mixed]))
 
     @property
     def restricted(self) -> bool:
@@ -55,7 +59,7 @@ class Specification:
     def restriction(self) -> str:
         """The restriction, in words."""
         known = {
-            role: f"{FAMILIES[self.families[role]].spread} = {self.spreads[role]:g}"
+            role: f"{regular_family(self.families[role]).spread} = {self.spreads[role]:g}"
             for role in self.sampled
             if self.spreads[role] is not None
         }

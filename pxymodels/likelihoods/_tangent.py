@@ -50,7 +50,10 @@ class Tangent(NamedTuple):
         ends = _ends(e, width)
         heights = [law.density_terms(end, shapes).value for end in ends]
         moves = [_moves(law, end, shapes, entry) for end in ends]
-        narrow = np.abs(width) * np.exp(-shapes[0]) + np.abs(heights[1] - heights[0]) < _NARROW
+        narrow = (
+            np.abs(width) * np.exp(-law.log_spread(shapes)) + np.abs(heights[1] - heights[0])
+            < _NARROW
+        )
         pass_fail = np.isinf(width).all(axis=1, keepdims=True)
         if entry is not None:
             pass_fail &= np.isinf(entry).all(axis=1, keepdims=True)

@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
+from pxymodels._errors import warn
 from pxymodels._notes import Kind, Note
 from pxymodels._typing import FloatArray, Role, Tail
 from pxymodels.data._observations import Observations
@@ -67,22 +69,28 @@ class LocationScaleModel(StressStrength):
     def _rows(self) -> FloatArray:
         """The sampled sides' design rows at the point where R is reported."""
         sampled, covariates = list(self._specification.sampled), self._sample.covariates
+        free = [self._specification.family(role).fixed_location is None for role in sampled]
         if covariates is not None:
+            if not all(free):
+                raise ValueError(
+                    "Covariates act on loc, or with loc=0 on the scale, and that parameter is held "
+                    f"in {self._specification.family_name}. Leave it free, or remove the terms."
+                )
             return covariates.at_means[sampled]
-        rows = np.eye(len(sampled))
+        rows = np.eye(len(sampled))[:, free]
         if self._sample.description.intercept and not self._specification.mixed:
-            rows[:, 0] = 1
+            rows[:, :1] = 1
         return rows
 
-    def _side_rows(self) -> FloatArray:
-        return self._rows
+    def _side_rows(self) -> FloatArray | None:
+        return self._rows if self._rows.size else None
 
     def _parameter_names(self) -> list[str]:
         about, layout = self._sample.description, self._layout
         if self._sample.covariates is not None:
             names = self._sample.covariates.names
         elif self._specification.mixed:
-            names = [f"{role}:Intercept" for role in ROLES]
+            names = [f"{ROLES[s]}:Intercept" for s in Role if layout.locations[s] is not None]
         elif about.intercept:
             names = ["Intercept", f"{about.group}[T.{about.labels[1]}]"][: layout.p]
         else:
@@ -107,9 +115,11 @@ class LocationScaleModel(StressStrength):
                     for data, values in zip(sides, responses, strict=True)
                 ]
             )
+            free = [at is not None for at in layout.locations]
             base = np.concatenate([d.mean(y[None]) for d, y in zip(sides, responses, strict=True)])
-            point, nothing = np.eye(layout.p), np.empty((layout.p, 0))
-            coordinates = Coordinates(base, np.linalg.inv(self._rows), point, nothing, nothing[:0])
+            point, nothing = np.eye(len(sides))[:, free], np.empty((len(sides), 0))
+            basis = np.linalg.inv(self._rows[free])
+            coordinates = Coordinates(base[free], basis, point, nothing, nothing[:0])
         else:
             residuals = list(map(own_residuals, sides, responses))
             self._check_spread([bool(own.any()) for own in residuals])
@@ -128,6 +138,7 @@ class LocationScaleModel(StressStrength):
         for role, family in zip(self._layout.roles, self._layout.families, strict=True):
             if about.open_tail(role):
                 known = f"a known {family.spread}=, " * (family.spread is not None)
+                known = "a two-parameter family, " if family.flexible else known
                 raise ValueError(
                     f"Every value of {about.variables[role]} is censored, so its distribution has "
                     "no estimate. Check that the status has 1 for a failure and 0 for a survivor, "
@@ -159,9 +170,7 @@ class LocationScaleModel(StressStrength):
     @cached_property
     def _log_jacobian(self) -> FloatArray:
         sample = self._data
-        positive = np.array(
-            [FAMILIES[name].transform.positive for name in self._specification.families]
-        )
+        positive = np.array([self._specification.family(role).transform.positive for role in Role])
         if not positive.any():
             return np.zeros(1)
         counted = positive[sample.is_strength.astype(np.int8)]
@@ -170,7 +179,8 @@ class LocationScaleModel(StressStrength):
         return self._weighted(-np.log(np.where(counted, sample.values, 1)))
 
     def _no_maximum(self) -> str:
-        about, causes = self._sample.description, []
+        about = self._sample.description
+        causes = list(dict.fromkeys(f.no_maximum for f in self._layout.families if f.no_maximum))
         if self._sample.covariates is not None:
             causes.append(
                 "A coefficient or a spread runs off without limit. That happens when every unit "
@@ -296,6 +306,40 @@ class LocationScaleModel(StressStrength):
         score = -tail * special.ndtri_exp(log_tail - np.log(20 * data.total(hidden)))
         return tail * max(furthest, tail * side.response(law.quantile(score, side.shapes))[0])
 
+    def _estimate(self, cov_type: str, cov_kwds: Any) -> Estimates:
+        estimates = super()._estimate(cov_type, cov_kwds)
+        for text in self._doubts(estimates):
+            warn(text)
+        return estimates
+
+    def _doubts(self, estimates: Estimates) -> list[str]:
+        """For each side whose shape is where the usual theory fails."""
+        layout, names = self._layout, self._sample.description.variables
+        texts = (
+            (role, family.doubt(*np.ravel(layout.shapes(self._fit.theta, s))))
+            for s, (role, family) in enumerate(zip(layout.roles, layout.families, strict=True))
+            if family.doubt is not None
+        )
+        return [f"The fit of {names[role]} has {text}." for role, text in texts if text]
+
+    def _about_families(self, estimates: Estimates) -> list[str]:
+        families, texts = self._specification.families, []
+        for role in (role for role in self._layout.roles if families[role] == "weibull3"):
+            shape, threshold, scale = self._distributions(estimates.params)[role].args
+            texts.append(
+                f"{self._sample.description.variables[role]} has the threshold {threshold:.6g}, "
+                f"the scale {scale:.4g} and the shape {shape:.4g}. Its location is the sum of the "
+                "first two, and its spread is the scale over the shape."
+            )
+        for own in dict.fromkeys(own for own in families if not isinstance(own, str)):
+            texts.append(f"The derivatives of {own} are numerical.")
+        if np.isinf(estimates.index):
+            texts.append(
+                "The fitted ranges do not overlap, so R is estimated as exactly 0 or 1. That rests "
+                "wholly on the family, so use the interval, and compare other families."
+            )
+        return texts
+
     def _point_notes(self) -> list[Note]:
         if self._sample.covariates is None:
             return []
@@ -320,7 +364,8 @@ class LocationScaleModel(StressStrength):
                     "failure more than there were. That makes it cautious."
                 )
                 notes.append(Note(Kind.RELIABILITY, text))
-        texts = rounding_notes(self._sample, self._fit)
+        texts = self._doubts(estimates) + self._about_families(estimates)
+        texts += rounding_notes(self._sample, self._fit)
         texts += shared_spread_notes(self._sample, self._fit, estimates.cov_type not in SANDWICHES)
         return notes + [Note(Kind.MODEL, text) for text in texts]
 

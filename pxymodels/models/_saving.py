@@ -24,7 +24,7 @@ def saved_form(
 ) -> tuple[Any, ...]:
     """What `__reduce__` returns."""
     model = {
-        "families": tuple(map(str, specification.families)),
+        "families": tuple(map(_records.write_family, specification.families)),
         "common": specification.common and str(specification.common),
         "cv": specification.cv,
         "ties": str(specification.ties),
@@ -55,7 +55,10 @@ def load(version: int, state: dict[str, Any]) -> Any:
         state = _format_2.converted(state)
     saved, sample = state["model"], _records.read_sample(state["sample"])
     specification = Specification(
-        families=saved["families"],
+        families=(
+            _records.read_family(saved["families"][0]),
+            _records.read_family(saved["families"][1]),
+        ),
         common=saved["common"],
         cv=saved["cv"],
         ties=saved["ties"],

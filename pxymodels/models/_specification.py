@@ -4,13 +4,16 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from pxymodels._errors import check_choice, check_options, is_number, listing
 from pxymodels._typing import Role
 from pxymodels.data._request import Request
 from pxymodels.data._sample import ROLES, Sample, checked_role
-from pxymodels.families import FAMILIES
+from pxymodels.families import FAMILIES, is_regular, regular_family
+from pxymodels.families._family import Family
 from pxymodels.families._known import Known
+from pxymodels.families._scipy_family import ScipyFamily
 from pxymodels.likelihoods._specification import Specification
 
 #: The class for each (family, common). Each model's module adds its own.
@@ -20,9 +23,14 @@ SPECIAL_CASES: list[Any] = []
 _READER_OPTIONS = {field.name for field in fields(Request)}
 
 
+def _key(family: Any) -> str:
+    """A family from SciPy is served as any regular one is."""
+    return family if isinstance(family, str) else "normal"
+
+
 def model_class(specification: Specification, sample: Sample) -> Any:
     """The subclass of StressStrength that serves it with these data."""
-    usual = CLASSES[specification.families[0], specification.common]
+    usual = CLASSES[_key(specification.families[0]), specification.common]
     special = (cls for cls in SPECIAL_CASES if issubclass(cls, usual))
     return next((cls for cls in special if cls._suits(specification, sample)), usual)
 
@@ -40,16 +48,14 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
     families = checked_families(family)
     if "cv" in options and common is None and families == ("normal", "normal"):
         common = "cv"
-    commons = (
-        [c for name, c in CLASSES if name == families[0]] if len(set(families)) == 1 else [None]
-    )
+    commons = [c for name, c in CLASSES if name == families[0] == families[1]] or [None]
     check_choice(f"common= for the family {family!r}:", common, commons)
-    cls = CLASSES[families[0], common]
+    cls = CLASSES[_key(families[0]), common]
     if "lots" in options:
         _check_lots(families, common, options)
     for name in sorted(set(options) & set(every) - set(cls._options)):
         what = f"family={family!r}" + (f" with common={common!r}" if common else "")
-        unrestricted = name in CLASSES[families[0], None]._options
+        unrestricted = name in CLASSES[_key(families[0]), None]._options
         advice = "Leave out common= and cv=. " * unrestricted
         raise ValueError(f"{what} cannot take {name}=. {advice}{families_taking(name)}")
 
@@ -63,7 +69,7 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
         families, common, cv and float(cv), ties, known, unsampled, spreads
     )
     first, second = (
-        role is not unsampled and name in FAMILIES and specification.family(role).spread is not None
+        role is not unsampled and is_regular(name) and _has_free_spread(specification.family(role))
         for role, name in zip(Role, families, strict=True)
     )
     if "spread_terms" in options and not (first or second):
@@ -115,13 +121,14 @@ def _is_paired(options: dict[str, Any], cls: Any, unsampled: Role | None) -> boo
 
 
 def _known_spreads(
-    options: dict[str, Any], families: tuple[str, str], common: str | None, unsampled: Role | None
+    options: dict[str, Any], families: tuple[Any, Any], common: str | None, unsampled: Role | None
 ) -> tuple[float | None, float | None]:
     """Each side's `shape=` or `scale=`. A single number goes to every side that has one."""
     spreads: list[float | None] = [None, None]
     for name in (name for name in ("shape", "scale") if name in options):
         given = options[name]
-        able = [role is not unsampled and FAMILIES[families[role]].spread == name for role in Role]
+        named = [own.spread if (own := FAMILIES.get(family)) else None for family in families]
+        able = [role is not unsampled and named[role] == name for role in Role]
         if isinstance(given, (tuple, list)):
             pair = given
         else:
@@ -144,9 +151,16 @@ def _known_spreads(
 
 
 def _why_not_known(name: str, family: str, role: Role, unsampled: bool) -> str:
-    own = FAMILIES[family].spread
     if unsampled:
         return f"{name}= has a value for the {ROLES[role]}, which is not sampled. Make that None."
+    if family not in FAMILIES:
+        return f"{name}= does not apply to {family}. Hold its parameters in scipy_family itself."
+    own = FAMILIES[family].spread
+    if FAMILIES[family].flexible:
+        return (
+            f"The {family} family cannot take {name}=. Hold that parameter with scipy_family, as "
+            "in scipy_family(stats.weibull_min, c=3) for a Weibull with a threshold."
+        )
     if own is None:
         return f"The {family} family fixes its own shape. For another, use family='weibull'."
     return (
@@ -155,8 +169,12 @@ def _why_not_known(name: str, family: str, role: Role, unsampled: bool) -> str:
     )
 
 
-def _is_positive(family: str) -> bool:
-    return family in FAMILIES and FAMILIES[family].transform.positive
+def _has_free_spread(family: Family) -> bool:
+    return family.spread is not None and family.law.scaled
+
+
+def _is_positive(family: Any) -> bool:
+    return is_regular(family) and regular_family(family).transform.positive
 
 
 def families_taking(option: str) -> str:
@@ -165,20 +183,23 @@ def families_taking(option: str) -> str:
     return f"The families that can are {listing(able, 20)}."
 
 
-def checked_families(family: Any) -> tuple[str, str]:
+def checked_families(family: Any) -> tuple[Any, Any]:
     """The stress's family and the strength's."""
-    if isinstance(family, (tuple, list)):
-        if len(family) != 2:
-            raise ValueError(f"A pair of families is (stress, strength), not {family!r}.")
-        for name in family:
-            check_choice("family for one side of a pair:", name, FAMILIES)
-        return family[0], family[1]
-    check_choice("family", family, dict.fromkeys(name for name, _ in CLASSES))
-    return family, family
+    is_pair = isinstance(family, (tuple, list))
+    if is_pair and len(family) != 2:
+        raise ValueError(f"A pair of families is (stress, strength), not {family!r}.")
+    first, second = family if is_pair else (family, family)
+    for own in (own for own in (first, second) if not isinstance(own, ScipyFamily)):
+        if isinstance(own, stats.rv_continuous):
+            raise ValueError(f"Give it as family=scipy_family(stats.{own.name}), with any loc=0.")
+        if is_pair:
+            check_choice("family for one side of a pair:", own, FAMILIES)
+        check_choice("family", own, dict.fromkeys(name for name, _ in CLASSES))
+    return first, second
 
 
 def _other_side(
-    options: dict[str, Any], families: tuple[str, str], common: str | None
+    options: dict[str, Any], families: tuple[Any, Any], common: str | None
 ) -> tuple[Known | None, Role | None]:
     """The known side, if any, and the role that has no sample."""
     known = [role for role in Role if f"known_{ROLES[role]}" in options]

@@ -29,6 +29,7 @@ _NO_ESTIMATE = Unavailable("it needs a finite estimate, and every unit of a side
 
 def _open_sides(specification: Specification, sample: Sample) -> list[Role]:
     plain = sample.covariates is None and not sample.description.surveyed
+    plain &= not any(specification.family(role).flexible for role in specification.sampled)
     return [role for role in specification.sampled if plain and sample.description.open_tail(role)]
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pxymodels._typing import FloatArray, IntArray
+from pxymodels._typing import BoolArray, FloatArray, IntArray
 
 _MOST_CALLS, _MOST_FAILED_CALLS = 200, 24
 _LEVEL = 50
@@ -22,7 +22,7 @@ def decreasing_root(
     *,
     reach: float = np.inf,
     tolerance: float = 1e-8,
-    may_level_off: bool = False,
+    may_level_off: BoolArray | bool = False,
 ) -> FloatArray:
     """Where each function crosses zero; NaN where the search fails.
 
@@ -57,10 +57,15 @@ def decreasing_root(
         small = np.abs(f) <= tolerance
         narrow = high - low <= 1e-12 * unit + 4e-16 * np.abs(x)
         escaped = ~bracketed & (np.sign(f) * x >= reach)
-        if may_level_off:
+        if np.any(may_level_off):
             step = np.abs(x - last_x) / unit
             idle = np.abs(last_f) - np.abs(f) < np.abs(f) * step / _LEVEL
-            escaped |= ~bracketed & idle & (step > 0.5)
+            escaped |= (
+                ~bracketed
+                & idle
+                & (step > 0.5)
+                & np.broadcast_to(may_level_off, start.shape)[tasks]
+            )
         failed = np.isnan(f)
         found = np.where(escaped, np.sign(f) * np.inf, np.where(small & inside, secant, x))
         done = small | narrow | escaped

@@ -3,17 +3,20 @@
 import importlib
 import pickle
 import sys
+from functools import partial
 from types import FrameType, ModuleType
 from typing import Any
 
 from scipy import stats
 
+from pxymodels.families._generalised_gamma import nearly_lognormal
 from pxymodels.families._newer_scipy import Composite, Mixed, Truncated, Wrapped
 from pxymodels.families._shifted_exponential import truncated_rayleigh
 from pxymodels.saving._values import Unsaveable, decode, encode
 
 # Where to look for a function that does not know its module, as a ufunc does not.
 _HOMES = ("patsy.builtins", "numpy", "scipy.special", "scipy.stats")
+_OUR_LAWS = {"truncated_rayleigh": truncated_rayleigh, "nearly_lognormal": nearly_lognormal}
 _COMPOSITES = {"mixture": Mixed, "truncated": Truncated, "wrapped": Wrapped}
 
 
@@ -64,8 +67,9 @@ def _by_name(value: Any) -> dict[str, Any]:
 
 
 def _law(law: Any) -> dict[str, Any]:
-    if type(law) is type(truncated_rayleigh):
-        return {"kind": "truncated_rayleigh"}
+    for kind, ours in _OUR_LAWS.items():
+        if type(law) is type(ours):
+            return {"kind": kind}
     if isinstance(law, Composite):
         kind = next(kind for kind, cls in _COMPOSITES.items() if type(law) is cls)
         parts = encode(law.parts, _pickled if kind == "wrapped" else _by_name)
@@ -106,7 +110,7 @@ _DECODERS: dict[str, Any] = {
     "import": imported,
     "frozen": lambda law, args, keywords: law(*args, **keywords),
     "law": lambda cls, options: cls(**options),
-    "truncated_rayleigh": lambda: truncated_rayleigh,
+    **{kind: partial(_OUR_LAWS.get, kind) for kind in _OUR_LAWS},
     "tabulated": lambda values, chances: stats.rv_discrete(values=(values, chances)),
     **_COMPOSITES,
 }

@@ -8,6 +8,7 @@ import pandas as pd
 from pxymodels._notes import Kind, Note
 from pxymodels.data._sample import Description, Sample
 from pxymodels.families._known import Known
+from pxymodels.families._scipy_family import ScipyFamily
 from pxymodels.results._answers import ConfidenceInterval, HypothesisTest
 from pxymodels.results._estimates import Estimates, Kept
 from pxymodels.saving._code import decode_code, encode_code
@@ -147,6 +148,35 @@ def read_known(saved: dict[str, Any]) -> Known:
                 "the fit. Restore it, or fit again."
             )
     return Known(standard=law, shapes=saved["shapes"], loc=saved["loc"], scale=saved["scale"])
+
+
+def write_family(family: Any) -> Any:
+    """Its name, or a SciPy distribution with the values that are held."""
+    if isinstance(family, str):
+        return str(family)
+    try:
+        law = encode_code(family._distribution)
+    except Unsaveable:
+        raise ValueError(
+            f"The family {family} cannot be saved, as its class cannot be imported. Define it at "
+            "the top level of a module."
+        ) from None
+    return {"law": law, "held": tuple(family._held.items()), "check": family._signature}
+
+
+def read_family(saved: Any) -> Any:
+    """The inverse of `write_family`."""
+    if isinstance(saved, str):
+        return saved
+    try:
+        family = ScipyFamily(decode_code(saved["law"]), dict(saved["held"]))
+    except Unsaveable as error:
+        raise ValueError(f"The family is lost, as {error}. Define it before loading.") from None
+    if not np.allclose(family._signature, saved["check"], rtol=1e-6, atol=0):
+        raise ValueError(
+            f"The family {family} has been redefined since the fit. Restore it, or fit again."
+        )
+    return family
 
 
 def write_estimates(estimates: Estimates) -> dict[str, Any]:

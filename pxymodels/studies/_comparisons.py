@@ -79,8 +79,9 @@ def compare_families(
         raise ValueError("Give the families to compare as a list: families=['normal', 'weibull'].")
     fitting, asking = _split(options)
     rows, errors = {}, []
-    for family in [*FAMILIES, "nonparametric"] if families is None else families:
-        label = ", ".join(dict.fromkeys(checked_families(family)))
+    usual = [*(name for name, family in FAMILIES.items() if not family.flexible), "nonparametric"]
+    for family in usual if families is None else families:
+        label = ", ".join(dict.fromkeys(map(str, checked_families(family))))
         row: dict[str, Any] = {"method": "", "note": ""}
         try:
             fit = StressStrength.from_formula(

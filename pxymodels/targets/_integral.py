@@ -50,11 +50,14 @@ def integrated_index(stress: Side, strength: Side, loading: Loading, derivatives
 def _stress_drives(stress: Side, strength: Side, loading: Loading) -> BoolArray:
     """For each law, whether to integrate over the stress.
 
-    A known side must be integrated over, and a costly one should be. Otherwise take the side that
+    A known side must be integrated over, and a costly one should be. A bounded one should not, as
+    its density's derivatives can be infinite at its end. Otherwise take the side that
     starts higher, so that the other's tail has no kink within its range.
     """
     if isinstance(stress, Known) or isinstance(strength, Known):
         return np.array(isinstance(stress, Known))
+    if stress.family.law.bounded != strength.family.law.bounded:
+        return np.array(strength.family.law.bounded)
     if stress.family.law.costly != strength.family.law.costly:
         return np.array(stress.family.law.costly)
     factor, shift = loading.change()

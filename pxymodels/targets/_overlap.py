@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
-from pxymodels._typing import Role
+from pxymodels._typing import FloatArray, Role
 from pxymodels.families._family import Member
 from pxymodels.families._joint import Independent, Joint, NormalPair, ShockPair, Unspecified
 from pxymodels.families._known import Known
-from pxymodels.numerics._jet import Jet
+from pxymodels.numerics._jet import Jet, outer
 from pxymodels.numerics._probability import log_normal_density
 from pxymodels.targets._closed_forms import (
     changed_shock_index,
@@ -45,6 +45,39 @@ def index_jet(joint: Joint, loading: Loading = PLAIN, derivatives: bool = True) 
     index = special.ndtri(joint.reliability)
     slope = np.exp(-log_normal_density(index))
     return Jet(index, slope[:, None], (index * slope**2)[:, None, None])
+
+
+@np.errstate(all="ignore")
+def index_constraint(joint: Joint, loading: Loading, index: FloatArray | float) -> Jet:
+    """A function that is zero where the law has this index, and rises with it.
+
+    Once a constant is beyond the end of a bounded side, the index is infinite. The distance from
+    that side's quantile to the constant is smooth throughout.
+    """
+    sides = (joint.stress, joint.strength) if isinstance(joint, Independent) else (None, None)
+    for sign, (known, own) in ((1, sides), (-1, sides[::-1])):
+        constant = isinstance(known, Known) and known.constant
+        if not (constant and isinstance(own, Member) and own.family.law.bounded):
+            continue
+        assert isinstance(known, Known)
+        (factor, shift), rank = (
+            loading.change(),
+            loading.strengths if sign > 0 else loading.stresses,
+        )
+        value = factor * known.loc + shift if sign > 0 else (known.loc - shift) / factor
+        z, law = rank.unit_score(-sign * (index + 0 * own.location)), own.family.law
+        gap = (own.origin - own.family.transform.forward(value)) + own.location
+        jet = law.quantile_jet(z, own.shapes).plus(gap, sign)
+        return _per_scale(jet, own.shapes[0]) if law.scaled else jet
+    return index_jet(joint, loading).plus(-index)
+
+
+def _per_scale(jet: Jet, tau: FloatArray) -> Jet:
+    """The jet of f / exp(tau), where tau is its second parameter."""
+    axis, rate = np.eye(jet.gradient.shape[1])[1], np.exp(-tau)
+    gradient = jet.gradient - jet.value[:, None] * axis
+    hessian = jet.hessian - outer(gradient, axis) - outer(axis, jet.gradient)
+    return Jet(jet.value * rate, gradient * rate[:, None], hessian * rate[:, None, None])
 
 
 def _independent(joint: Independent, loading: Loading, derivatives: bool) -> Jet:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pxymodels._typing import FloatArray, Role, Tail
+from pxymodels._typing import FloatArray, Role
 from pxymodels.families._family import Member
 from pxymodels.families._joint import Independent, Joint, value_at
 from pxymodels.families._known import Known
-from pxymodels.numerics._jet import Jet, matrices, outer
+from pxymodels.numerics._jet import Jet
 from pxymodels.targets._target import Scale, Solution
 
 
@@ -54,18 +54,9 @@ class Quantile(Solution):
         side = joint.side(self.role)
         if not isinstance(joint, Independent) or isinstance(side, Known):
             return Jet.bare(self.value(joint))
-        # Differentiate the equation which says that the tail beyond the quantile is constant.
-        tail = Tail.LOWER if self.p < 0.5 else Tail.UPPER
-        terms = side.family.law.tail_terms(self._residual(side), side.shapes, tail)
-        first, second = np.stack(terms.first, axis=1), matrices(terms.second)
-        slopes = first / first[:, :1]
-        mixed = outer(second[:, 0], slopes)
-        bends = second - mixed - mixed.swapaxes(1, 2) + second[:, :1, :1] * outer(slopes, slopes)
-        jet = Jet(
-            self.value(joint),
-            slopes / self.scale.unit,
-            bends / (first[:, :1, None] * self.scale.unit),
-        )
+        z = np.full_like(side.location, special.ndtri(self.p))
+        jet = side.family.law.quantile_jet(z, side.shapes)
+        jet = jet.plus((side.origin - self.scale.origin) + side.location, 1 / self.scale.unit)
         own, count = joint.columns(self.role)
         return jet.through(np.eye(count)[own])
 

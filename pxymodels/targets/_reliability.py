@@ -10,7 +10,7 @@ from pxymodels.families._joint import Independent, Joint
 from pxymodels.families._rank import Rank
 from pxymodels.numerics._jet import Jet
 from pxymodels.targets._loading import PLAIN, Loading
-from pxymodels.targets._overlap import index_jet, index_range
+from pxymodels.targets._overlap import index_constraint, index_jet, index_range
 from pxymodels.targets._target import Scale, Target
 
 _MOST_LOADS, _MOST_PARTS = 10**15, 10**4
@@ -43,6 +43,9 @@ class Reliability(Target):
 
     def value(self, joint: Joint) -> FloatArray:
         return index_jet(joint, self.loading, derivatives=False).value
+
+    def constraint(self, joint: Joint, value: FloatArray) -> Jet:
+        return index_constraint(joint, self.loading, value)
 
     def range(self, joint: Joint) -> tuple[float, float]:
         return index_range(joint, self.loading)

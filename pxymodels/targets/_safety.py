@@ -14,7 +14,7 @@ from pxymodels.families._known import Known
 from pxymodels.numerics._jet import Jet
 from pxymodels.numerics._roots import decreasing_root
 from pxymodels.targets._loading import Loading
-from pxymodels.targets._overlap import index_jet, is_positive
+from pxymodels.targets._overlap import index_constraint, index_jet, is_positive
 from pxymodels.targets._target import Scale, Solution
 
 # The step, in working units, of the difference that gives the index's slope in the change.
@@ -54,7 +54,7 @@ class Allowance(Solution):
 
     def constraint(self, joint: Joint, value: FloatArray) -> Jet:
         # The same laws as target = value, without a search inside every step of the fit.
-        return index_jet(joint, self.loading(value)).plus(-self.index)
+        return index_constraint(joint, self.loading(value), self.index)
 
     def _fall(self, joint: Joint, value: FloatArray) -> FloatArray:
         return (self.index_at(joint, value - _STEP) - self.index_at(joint, value + _STEP)) / (
@@ -64,7 +64,7 @@ class Allowance(Solution):
     def jet(self, joint: Joint) -> Jet:
         """The value and the gradient. Fits use `constraint`, so nothing needs the Hessian."""
         value = self.value(joint)
-        jet = self.constraint(joint, value)
+        jet = index_jet(joint, self.loading(value))
         if not jet.gradient.size:
             return Jet.bare(value)
         return Jet(value, jet.gradient / self._fall(joint, value)[:, None], np.nan * jet.hessian)

@@ -60,6 +60,8 @@ def exact_method(
     keeps_spread = SafetyFactor if first.transform.positive else SafetyMargin
     by_gap = first.transform is last.transform and isinstance(target, (Reliability, keeps_spread))
 
+    if any(family.flexible for family in families):
+        return Unavailable("no exact method is known for this family")
     if all(family.spread is None for family in families):
         alone = len(families) == 1 or isinstance(target, Quantile)
         if complete and first.law is last.law is NORMAL and (alone or by_gap):

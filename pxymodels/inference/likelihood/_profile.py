@@ -21,6 +21,8 @@ _SECOND_MAXIMUM_DEVIANCE = 0.15
 _STAGE = 0.8
 # Where the likelihood may level off, a limit beyond these working values counts as unbounded.
 _FAR_INDEX, _FAR = 12.0, 200.0
+# Where bounded laws do not overlap, a limit on the estimate's side goes no further than this index.
+_SURE = 8.0
 
 
 def once_each(
@@ -41,12 +43,30 @@ class SignedRoot(Pivot):
         self.target, self.reach = target, target.reach
         self.centre, self.spread = fit.value(target), fit.standard_error(target)
         self.range, self._stride = target.range(fit.joint), self.spread
+        #: A finite value of the target, and parameters that give it. As a rule it is the estimate.
+        self._anchor = self.centre.copy(), fit.theta.copy()
+        self._apart = (
+            np.isinf(self.centre) & target.is_probability & np.isfinite(fit.theta).all(axis=1)
+        )
+        if self._apart.any():
+            self._bring_together()
         if self.likelihood.may_level_off:
             furthest = 3 * np.abs(self.centre[np.isfinite(self.centre)]).max(initial=0)
             far = _FAR_INDEX if target.is_probability else _FAR
             self.reach = min(self.reach, max(far, furthest))
             # Its standard error can be huge, and a first step as long would be slow.
-            self._stride = np.minimum(self.spread, 1 + np.abs(self.centre) / 4)
+            self._stride = np.minimum(self.spread, 1 + np.abs(self._anchor[0]) / 4)
+
+    def _bring_together(self) -> None:
+        """Anchor the samples whose fitted laws do not overlap at wider laws that do."""
+        (value, theta), pending = self._anchor, np.flatnonzero(self._apart)
+        for step in 0.05 * 1.3 ** np.arange(24):
+            theta[pending] = self.likelihood.widened(self.free.theta[pending], step)
+            value[pending] = self.likelihood.value(self.target, theta[pending])
+            pending = pending[~(np.abs(value[pending]) < 4)]
+            if not pending.size:
+                break
+        self.spread = self._stride = np.where(self._apart, 1.0, self.spread)
 
     def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
         return once_each(lambda at, samples: self._evaluate(at, samples)[0], value, rows)
@@ -63,8 +83,10 @@ class SignedRoot(Pivot):
     def _crossing(self, level: FloatArray, rows: IntArray) -> tuple[FloatArray, Maximum]:
         # Follow the maximum that starts at the estimate. Where another wins at the limit so found,
         # search again, and look for others at every step.
-        first = np.clip(self.centre[rows] - level * self._stride[rows], -self.reach, self.reach)
-        estimates = self.centre[rows], self.free.theta[rows]
+        estimates, apart = (self._anchor[0][rows], self._anchor[1][rows]), self._apart[rows]
+        first = np.clip(estimates[0] - level * ~apart * self._stride[rows], -self.reach, self.reach)
+        settled = self._without_a_search(level, rows)
+        first[~np.isnan(settled)] = np.nan
         value, held = self._search(first, level, rows, estimates, thorough=False)
         lost = np.isnan(value)
         beaten = self._try_alternatives(held, level.copy(), value, rows, margin=1e-5)
@@ -76,7 +98,18 @@ class SignedRoot(Pivot):
                 first, level[again], rows[again], (first, theta), True
             )
             held.put(again, found, np.arange(len(again)))
-        return value, held
+        return np.where(np.isnan(settled), value, settled), held
+
+    def _without_a_search(self, level: FloatArray, rows: IntArray) -> FloatArray:
+        """For laws that do not overlap: the outer limit, and an inner one as good as sure."""
+        found, sign = np.full(len(rows), np.nan), np.sign(self.centre[rows])
+        outer = self._apart[rows] & (level * sign <= 0)
+        found[outer] = self.centre[rows[outer]]
+        at = np.flatnonzero(self._apart[rows] & ~outer)
+        if at.size:
+            deviate = self._evaluate(_SURE * sign[at], rows[at])[0]
+            found[at] = np.where(sign[at] * (deviate - level[at]) > 0, _SURE * sign[at], np.nan)
+        return found
 
     def _search(
         self,
@@ -100,12 +133,16 @@ class SignedRoot(Pivot):
             reached[tasks[worked]] = value[worked]
             return deviate - level[tasks]
 
-        return self._root(excess, first, self._stride[rows]), last
+        return self._root(excess, first, self._stride[rows], rows), last
 
     def _root(
-        self, excess: Callable[..., FloatArray], first: FloatArray, stride: FloatArray
+        self,
+        excess: Callable[..., FloatArray],
+        first: FloatArray,
+        stride: FloatArray,
+        rows: IntArray,
     ) -> FloatArray:
-        levels_off = self.likelihood.may_level_off
+        levels_off = self.likelihood.may_level_off & ~self._apart[rows]
         return decreasing_root(
             excess, first, stride, reach=self.reach, tolerance=1e-6, may_level_off=levels_off
         )
@@ -122,7 +159,7 @@ class SignedRoot(Pivot):
         The constraint bends sharply, so a distant value is approached by stages, even on an
         arcsinh scale, and a stage that fails is shortened.
         """
-        origin, theta = start or (self.centre[rows], self.free.theta[rows])
+        origin, theta = start or (self._anchor[0][rows], self._anchor[1][rows])
         position, goal, theta = np.arcsinh(origin), np.arcsinh(value), theta.copy()
         stride, found = np.full(len(rows), _STAGE), Maximum.unknown(*theta.shape)
         low, high = self.range
@@ -147,7 +184,8 @@ class SignedRoot(Pivot):
         return found
 
     def _alternative_starts(self, rows: IntArray) -> list[AlternativeStart]:
-        return self.likelihood.alternative_starts(self.free.maxima[:, rows], rows, self.target)
+        maxima = np.concatenate([self._anchor[1][None, rows], self.free.maxima[1:, rows]])
+        return self.likelihood.alternative_starts(maxima, rows, self.target)
 
     def _rough_fits(
         self, value: FloatArray, rows: IntArray
@@ -161,8 +199,8 @@ class SignedRoot(Pivot):
             return None
         at, samples = np.tile(value, len(starts)), np.tile(rows, len(starts))
         theta, free = (np.concatenate(parts) for parts in zip(*starts, strict=True))
-        origin = self.centre[samples]
-        elsewhere = (theta != self.free.theta[samples]).any(axis=1)
+        origin = self._anchor[0][samples]
+        elsewhere = (theta != self._anchor[1][samples]).any(axis=1)
         if elsewhere.any():
             origin[elsewhere] = self.likelihood.value(self.target, theta[elsewhere])
         return at, self._fit(at, samples, (origin, theta), free).theta

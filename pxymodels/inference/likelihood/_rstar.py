@@ -36,6 +36,8 @@ class ModifiedRoot(SignedRoot):
 
     def __init__(self, fit: Fit, target: Target) -> None:
         super().__init__(fit, target)
+        # Beside the end of a bounded law, the index has a standard error of any size.
+        self._near = np.minimum(self.spread, 3 * self._stride)
         self._central, self._has_central = np.empty((2, len(fit))), np.zeros(len(fit), bool)
         with np.errstate(all="ignore"):
             self.canonical = self.likelihood.canonical(fit.theta)
@@ -80,13 +82,18 @@ class ModifiedRoot(SignedRoot):
             def excess(trial: FloatArray, tasks: IntArray) -> FloatArray:
                 return self._evaluate(trial, rows[at[tasks]])[0] - level[at[tasks]]
 
-            value[at] = self._root(excess, first, self._scan_step * self.spread[rows[at]])
+            value[at] = self._root(excess, first, self._scan_step * self.spread[rows[at]], rows[at])
         return value
 
     def _bump_possible(self, held: Maximum, rows: IntArray) -> BoolArray:
         """Where the constrained maximum has lost much curvature, so that r* may have a bump."""
         least = np.linalg.eigvalsh(np.nan_to_num([held.curvature, self.observed[rows]]))[..., 0]
-        return (least[0] < _FLAT * least[1]) & ~np.isnan(held.value) & self._may_split
+        return (
+            (least[0] < _FLAT * least[1])
+            & ~np.isnan(held.value)
+            & ~self._apart[rows]
+            & self._may_split
+        )
 
     @cached_property
     def _may_split(self) -> bool:
@@ -115,7 +122,7 @@ class ModifiedRoot(SignedRoot):
                 usual = self._central_adjustments(rows[flat]).mean(axis=0)
                 change = np.nan_to_num(adjustment[flat] - usual, posinf=0, neginf=0)
                 adjustment[flat] = usual + trust[flat] * change
-        offset = (value - self.centre[rows]) / (_CENTRAL * self.spread[rows])
+        offset = (value - self.centre[rows]) / (_CENTRAL * self._near[rows])
         central = np.flatnonzero(np.abs(offset) < 1)
         if central.size:
             # log(q / r) / r is smooth through r = 0, but is computed there as 0 / 0.
@@ -129,7 +136,8 @@ class ModifiedRoot(SignedRoot):
         if new.size:
             twice = np.tile(new, 2)
             ends = (
-                self.centre[twice] + np.repeat([-_CENTRAL, _CENTRAL], len(new)) * self.spread[twice]
+                self._anchor[0][twice]
+                + np.repeat([-_CENTRAL, _CENTRAL], len(new)) * self._near[twice]
             )
             there = self._fit(ends, twice)
             roots = super()._deviate(there, ends, twice)

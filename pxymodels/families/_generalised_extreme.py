@@ -1,0 +1,151 @@
+"""The generalised extreme value family, and the Weibull family with a threshold.
+
+In both, log(1 + xi z) / xi is a standard extreme value: the largest for the first, and the smallest
+for the second, whose Weibull shape is 1 / xi. The Weibull's location is its threshold plus its
+scale, and its spread is its scale over its shape. Those stay finite as the shape grows.
+
+References
+----------
+Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 3.
+Smith, R. L. (1985). Maximum likelihood estimation in a class of nonregular cases. Biometrika 72,
+67-90.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import stats
+
+from pxymodels._typing import FloatArray, Tail
+from pxymodels.families._extreme_value import LARGEST_EXTREME, SMALLEST_EXTREME, ExtremeValue
+from pxymodels.families._family import IDENTITY, SCALE, Family, Shape
+from pxymodels.families._law import Derivatives, Shapes
+from pxymodels.families._shaped import ShapedLaw, Standard
+from pxymodels.numerics._jet import Jet, matrices
+from pxymodels.numerics._series import exp_ratio, log_ratio
+
+
+class Warped(ShapedLaw):
+    """`link` gives xi and its two derivatives in the shape."""
+
+    bounded = True
+
+    def __init__(
+        self, base: ExtremeValue, link: Callable[[FloatArray], Derivatives], *trials: float
+    ) -> None:
+        self._base, self._link, self.trial_shapes = base, link, tuple((q,) for q in trials)
+
+    def _through(
+        self,
+        z: FloatArray,
+        q: FloatArray,
+        of: Callable[[FloatArray], Derivatives],
+        tail: Tail | None,
+    ) -> Standard:
+        """A function `of` the extreme value: a tail, or for None the density."""
+        xi, by_q, bend_q = self._link(q)
+        outside = xi * z <= -1
+        side, z = np.sign(z), np.where(outside, 0, z)
+        (ratio, first, second), r = log_ratio(xi * z), 1 / (1 + xi * z)
+        (value, slope, bend), w_xi = of(z * ratio), z**2 * first
+        terms = [
+            *(value, slope * r, slope * w_xi),
+            *((bend - slope * xi) * r**2, (bend * w_xi - slope * z * r) * r),
+            bend * w_xi**2 + slope * z**3 * second,
+        ]
+        if tail is None:
+            jacobian = np.log(r), -xi * r, -z * r, (xi * r) ** 2, -(r**2), (z * r) ** 2
+            terms = [a + b for a, b in zip(terms, jacobian, strict=True)]
+        value, by_z, by_xi, zz, z_xi, xi_xi = terms
+        parts = by_z, by_xi * by_q, zz, z_xi * by_q, xi_xi * by_q**2 + by_xi * bend_q
+        edge = -np.inf if tail is None else np.where(side == tail, -np.inf, 0)
+        return np.where(outside, edge, value), *(np.where(outside, 0, part) for part in parts)
+
+    def standard_density(self, z: FloatArray, q: FloatArray) -> Standard:
+        return self._through(z, q, self._base.standard_density, None)
+
+    def standard_tail(self, z: FloatArray, q: FloatArray, tail: Tail) -> Standard:
+        def of(w: FloatArray) -> Derivatives:
+            return self._base.standard_log_tail(w, tail), *self._base.standard_tail_slopes(w, tail)
+
+        return self._through(z, q, of, tail)
+
+    def log_tail(self, e: FloatArray, shapes: Shapes, tail: Tail) -> FloatArray:
+        xi, z = self._link(shapes[1])[0], e * np.exp(-shapes[0])
+        w = np.where((xi == 0) | np.isinf(z), z, np.log1p(np.maximum(xi * z, -1)) / xi)
+        inside = self._base.standard_log_tail(w, tail)
+        return np.where(np.isinf(w), np.where(w * tail > 0, -np.inf, 0), inside)
+
+    def quantile(self, z: FloatArray, shapes: Shapes) -> FloatArray:
+        xi, w = self._link(shapes[1])[0], self._base.standard_quantile(z)
+        with np.errstate(all="ignore"):
+            return np.exp(shapes[0]) * np.where(xi == 0, w, np.expm1(xi * w) / xi)
+
+    def quantile_jet(self, z: FloatArray, shapes: Shapes) -> Jet:
+        # Beside the end of the range, the tail's own derivatives cancel.
+        (xi, by_q, bend_q), w = self._link(shapes[1]), self._base.standard_quantile(z)
+        e, first, second = (
+            np.exp(shapes[0]) * w ** (1 + order) * part
+            for order, part in enumerate(exp_ratio(xi * w))
+        )
+        slope, bend, zero = first * by_q, second * by_q**2 + first * bend_q, np.zeros_like(e)
+        hessian = matrices([[zero, zero, zero], [zero, e, slope], [zero, slope, bend]])
+        return Jet(e, np.stack([zero + 1, e, slope], axis=1), hessian)
+
+    def moment_estimate(self, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, Shapes]:
+        location, (tau,) = self._base.moment_estimate(mean, sd)
+        return location, (tau, np.full_like(tau, self.trial_shapes[0][0]))
+
+
+# The first trial is the one whose range is widest.
+GEV = Warped(LARGEST_EXTREME, lambda q: (q, 1 + 0 * q, 0 * q), 0, -0.6, -0.3, 0.3, 0.7)
+WEIBULL3 = Warped(
+    SMALLEST_EXTREME, lambda q: (np.exp(-q), -np.exp(-q), np.exp(-q)), *np.log([15, 1.5, 2.5, 5])
+)
+
+
+def _gev_doubt(tau: float, shape: float) -> str | None:
+    text = (
+        f"a shape of {shape:.3g}. At -0.5 or below, the usual theory fails, and no interval here "
+        "has its stated confidence. Use family='gumbel', whose upper tail has no end, or "
+        "family='nonparametric'"
+    )
+    return text if shape <= -0.5 else None
+
+
+def _weibull_doubt(tau: float, log_shape: float) -> str | None:
+    text = (
+        f"a shape of {np.exp(log_shape):.3g}. At 2 or below, the usual theory fails, and no "
+        "interval here has its stated confidence. Use family='weibull', whose threshold is 0, or "
+        "family='shifted_exponential' if the shape is near 1"
+    )
+    return text if log_shape <= np.log(2) else None
+
+
+FAMILIES = (
+    Family(
+        "gev",
+        GEV,
+        IDENTITY,
+        (SCALE, Shape("shape", logged=False)),
+        lambda m, t, q: stats.genextreme(-q, m, np.exp(t)),
+        doubt=_gev_doubt,
+        no_maximum=(
+            "The gev likelihood rises without limit once the shape is below -1, with the end of "
+            "the range at the largest value. Use family='gumbel' or family='nonparametric'."
+        ),
+    ),
+    Family(
+        "weibull3",
+        WEIBULL3,
+        IDENTITY,
+        (Shape("spread"), Shape("shape")),
+        lambda m, t, q: stats.weibull_min(np.exp(q), m - np.exp(t + q), np.exp(t + q)),
+        doubt=_weibull_doubt,
+        no_maximum=(
+            "The weibull3 likelihood has none if it rises as the threshold falls without limit, as "
+            "for data skewed to the left: use family='weibull'. Nor has it if the threshold rises "
+            "to the smallest value, with a shape below 1: use family='shifted_exponential'."
+        ),
+    ),
+)

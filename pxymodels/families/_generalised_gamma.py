@@ -1,0 +1,173 @@
+"""The generalised gamma family, in Prentice's form.
+
+With a shape Q, the standard residual of the log response is log(Q^2 G) / Q, where G is a gamma
+variable of shape 1 / Q^2. That is normal at Q = 0, and everything here is smooth through it. Q = 1
+is the Weibull family, and a Q equal to the scale is the gamma family.
+
+References
+----------
+Prentice, R. L. (1974). A log gamma model and its maximum likelihood estimation. Biometrika 61,
+539-544.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from pxymodels._typing import FloatArray, Tail
+from pxymodels.families._family import LOG, SCALE, Family, Shape
+from pxymodels.families._gamma import LOG_GAMMA, log_constant, tail_rule
+from pxymodels.families._law import Derivatives, Shapes, Terms
+from pxymodels.families._shaped import ShapedLaw, Standard
+from pxymodels.numerics._jet import dot
+from pxymodels.numerics._probability import LOG_ROOT_TWO_PI
+from pxymodels.numerics._series import exp_ratio, second_exp_ratio
+
+_LARGEST_EXPONENT = 300.0
+# Below these sizes of Q: Stirling's series, our own tails, and a series for the quantile.
+_STIRLING, _OWN_TAIL, _NEARLY_NORMAL = 0.125, 4e-3, 1e-5
+
+
+def _constant(q: FloatArray) -> Derivatives:
+    """The log density at 0, and its derivatives in Q."""
+    small = np.abs(q) < _STIRLING
+    safe = np.where(small, 1, q)
+    value, slope, bend = log_constant(safe**-2.0)
+    direct = (
+        value + np.log(np.abs(safe)),
+        (1 - 2 * slope) / safe,
+        (6 * slope + 4 * bend - 1) / safe**2,
+    )
+    series = (
+        -LOG_ROOT_TWO_PI - q**2 / 12 + q**6 / 360 - q**10 / 1260,
+        -q / 6 + q**5 / 60 - q**9 / 126,
+        -1 / 6 + q**4 / 12 - q**8 / 14,
+    )
+    value, slope, bend = (np.where(small, s, d) for s, d in zip(series, direct, strict=True))
+    return value, slope, bend
+
+
+def _held(z: FloatArray, q: FloatArray) -> FloatArray:
+    """Short of where exp(Q z) overflows."""
+    return np.where(q * z > _LARGEST_EXPONENT, _LARGEST_EXPONENT / q, z)
+
+
+class Prentice(ShapedLaw):
+    """The shapes are tau and Q."""
+
+    costly = True
+    trial_shapes = ((0.0,), (-1.5,), (-0.6,), (0.6,), (1.5,))
+
+    @np.errstate(all="ignore")
+    def standard_density(self, z: FloatArray, q: FloatArray) -> Standard:
+        z, (height, by_q, bend) = _held(z, q), _constant(q)
+        (first, growth, _), second = exp_ratio(q * z), second_exp_ratio(q * z)
+        value, slope = height - z**2 * second[0], by_q - z**3 * second[1]
+        return value, -z * first, slope, -np.exp(q * z), -(z**2) * growth, bend - z**4 * second[2]
+
+    @np.errstate(all="ignore")
+    def standard_tail(self, z: FloatArray, q: FloatArray, tail: Tail) -> Standard:
+        z, q = np.broadcast_arrays(_held(z, q), q)
+        edge, by_z, by_q, zz, _, _ = self.standard_density(z, q)
+        outward, shape = np.where(z < 0, -1.0, 1.0), q[..., None]
+
+        # As for the gamma family, the nodes are distances from z, and the density is relative.
+        def rise(d: FloatArray) -> FloatArray:
+            d = _held(d, shape)
+            return d * (
+                by_z[..., None] * special.exprel(shape * d) - d * second_exp_ratio(shape * d)[0]
+            )
+
+        rate = np.abs(by_z) + np.fmin(np.sqrt(-zz), -zz / np.abs(q)) + np.maximum(outward * q, 0)
+        log_width, d, shares = tail_rule(rise, np.zeros_like(z), outward / rate)
+        d = np.where(shares > 0, d, 0)
+        nodes = z[..., None] + d
+        _, first, second = second_exp_ratio(shape * nodes)
+        _, height_q, height_qq = _constant(shape)
+        scores, slope = height_q - nodes**3 * first, -outward * np.exp(-log_width)
+        mean = dot(shares, scores)
+        qq = dot(shares, height_qq - nodes**4 * second + (scores - mean[..., None]) ** 2)
+        steeper = zz * dot(shares, d * special.exprel(shape * d))
+        near = Terms((edge + log_width, slope, mean, -slope * steeper, slope * (by_q - mean), qq))
+        pairs = zip(near, near.complement(), strict=True)
+        return tuple(np.where(outward == tail, a, b) for a, b in pairs)
+
+    @np.errstate(all="ignore")
+    def log_tail(self, e: FloatArray, shapes: Shapes, tail: Tail) -> FloatArray:
+        z, q = np.broadcast_arrays(e * np.exp(-shapes[0]), shapes[1])
+        value = np.where(z * tail > 0, -np.inf, np.where(np.isnan(z + q), np.nan, 0))
+        for sign in (-1, 1):
+            own = (sign * q >= _OWN_TAIL) & np.isfinite(z)
+            value[own] = LOG_GAMMA.log_tail(
+                (q * z)[own], (np.log(sign * q[own]),), Tail(sign * tail)
+            )
+        own = (np.abs(q) < _OWN_TAIL) & np.isfinite(z)
+        if own.any():
+            value[own] = self.standard_tail(z[own], q[own], tail)[0]
+        return value
+
+    @np.errstate(all="ignore")
+    def quantile(self, z: FloatArray, shapes: Shapes) -> FloatArray:
+        z, q = np.broadcast_arrays(z, shapes[1])
+        e = np.array(z - q * (z**2 + 2) / 6 + q**2 * (z**3 + 5 * z) / 36)
+        own = np.abs(q) >= _NEARLY_NORMAL
+        e[own] = LOG_GAMMA.quantile((np.sign(q) * z)[own], (np.log(np.abs(q[own])),)) / q[own]
+        return np.exp(shapes[0]) * e
+
+    def moment_estimate(self, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, Shapes]:
+        return mean, (np.log(sd), np.zeros_like(sd))
+
+
+PRENTICE = Prentice()
+
+
+class _NearlyLognormal(stats.rv_continuous):
+    """For a Q so near 0 that the scale of SciPy's gengamma is beyond floating point."""
+
+    def _argcheck(self, tau: FloatArray, q: FloatArray) -> Any:
+        return np.isfinite(tau + q)
+
+    def _logpdf(self, x: FloatArray, tau: FloatArray, q: FloatArray) -> FloatArray:
+        return PRENTICE.log_density(np.log(x), (tau, q)) - np.log(x)
+
+    def _pdf(self, x: FloatArray, tau: FloatArray, q: FloatArray) -> FloatArray:
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(np.exp(self._logpdf(x, tau, q)))
+
+    def _cdf(self, x: FloatArray, tau: FloatArray, q: FloatArray) -> FloatArray:
+        return np.exp(PRENTICE.log_tail(np.log(x), (tau, q), Tail.LOWER))
+
+    def _sf(self, x: FloatArray, tau: FloatArray, q: FloatArray) -> FloatArray:
+        return np.exp(PRENTICE.log_tail(np.log(x), (tau, q), Tail.UPPER))
+
+    def _ppf(self, p: FloatArray, tau: FloatArray, q: FloatArray) -> FloatArray:
+        return np.exp(PRENTICE.quantile(special.ndtri(p), (tau, q)))
+
+    def _isf(self, p: FloatArray, tau: FloatArray, q: FloatArray) -> FloatArray:
+        return np.exp(PRENTICE.quantile(-special.ndtri(p), (tau, q)))
+
+
+nearly_lognormal = _NearlyLognormal(a=0.0, name="nearly_lognormal")
+
+
+def _frozen(location: float, tau: float, q: float) -> Any:
+    shift = np.exp(tau) * np.log(q * q) / q if abs(q) > _OWN_TAIL else np.inf
+    if abs(shift) > 100:
+        return nearly_lognormal(tau, q, scale=np.exp(location))
+    return stats.gengamma(q**-2, q * np.exp(-tau), scale=np.exp(location + shift))
+
+
+FAMILIES = (
+    Family(
+        "gengamma",
+        PRENTICE,
+        LOG,
+        (SCALE, Shape("shape", logged=False)),
+        _frozen,
+        no_maximum=(
+            "The gengamma likelihood has none if the data are so skewed that it rises as the shape "
+            "grows without limit. Use family='weibull' or 'lognormal', or across_families."
+        ),
+    ),
+)
