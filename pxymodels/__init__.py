@@ -15,6 +15,9 @@ from pxymodels.results._difference import difference
 from pxymodels.results._prediction import Prediction
 from pxymodels.results._quantity import Quantity
 from pxymodels.results._results import StressStrengthResults
+from pxymodels.studies._across import AcrossFamilies
+from pxymodels.studies._across import load_across as _load_across  # noqa: F401
+from pxymodels.studies._candidates import across_families
 from pxymodels.studies._comparisons import compare_families, pairwise_R
 from pxymodels.studies._coverage import simulate_coverage
 from pxymodels.studies._power import demonstration_size, power
@@ -23,6 +26,7 @@ from pxymodels.studies._truth import MarshallOlkin
 from pxymodels.targets._interference import Interference, interference
 
 __all__ = [
+    "AcrossFamilies",
     "ConfidenceInterval",
     "ConvergenceError",
     "HypothesisTest",
@@ -35,6 +39,7 @@ __all__ = [
     "StressStrengthResults",
     "StressStrengthWarning",
     "__version__",
+    "across_families",
     "compare_families",
     "datasets",
     "demonstration_size",

@@ -21,6 +21,12 @@ class ConvergenceError(RuntimeError, ValueError):
     """
 
 
+class SupportError(ValueError):
+    """One side's values cannot come from its family. `role` is that side's."""
+
+    role: Any = None
+
+
 class StressStrengthWarning(UserWarning):
     """The result stands, but rests on something that the caller should know."""
 

@@ -63,6 +63,10 @@ class Shape(NamedTuple):
     power: float = 1.0
     fixed: float | None = None
     logged: bool = True
+    #: What an estimate must exceed, where the law itself goes further than the family.
+    above: float = -np.inf
+    #: The size beyond which the law has all but reached a limit, so that a search holds it.
+    furthest: float = np.inf
 
 
 SCALE = Shape("scale")

@@ -114,6 +114,9 @@ class LogGamma(Law):
         x[~upper] = special.gammaincinv(a[~upper], chance[~upper])
         e = np.log(x / a)
         lost = (chance < _UNDERFLOW) | (x < _UNDERFLOW) | (a > 1e5)
+        # Near 0, the lower tail is x^a / Gamma(a + 1) to every digit.
+        log_x = (special.log_ndtr(z) + special.gammaln(a + 1)) / a
+        e, lost = np.where(lost & (log_x < -40), log_x - np.log(a), e), lost & ~(log_x < -40)
         for tail, part in ((Tail.UPPER, lost & upper), (Tail.LOWER, lost & ~upper)):
             if part.any():
                 e[part] = self._solved_quantile(z[part], tau[part], tail)

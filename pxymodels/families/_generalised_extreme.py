@@ -4,6 +4,9 @@ In both, log(1 + xi z) / xi is a standard extreme value: the largest for the fir
 for the second, whose Weibull shape is 1 / xi. The Weibull's location is its threshold plus its
 scale, and its spread is its scale over its shape. Those stay finite as the shape grows.
 
+The Weibull's estimate must have xi above 0. Its limits are sought on both sides of 0, which keeps
+the likelihood regular there, and can only widen them.
+
 References
 ----------
 Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 3.
@@ -26,24 +29,23 @@ from pxymodels.numerics._series import exp_ratio, log_ratio
 
 
 class Warped(ShapedLaw):
-    """`link` gives xi and its two derivatives in the shape."""
+    """The shapes are tau and xi."""
 
     bounded = True
 
-    def __init__(
-        self, base: ExtremeValue, link: Callable[[FloatArray], Derivatives], *trials: float
-    ) -> None:
-        self._base, self._link, self.trial_shapes = base, link, tuple((q,) for q in trials)
+    def __init__(self, base: ExtremeValue) -> None:
+        self._base = base
+        # The first is the one whose range has no end.
+        self.trial_shapes = tuple((base.direction * xi,) for xi in (0, 0.6, 0.3, -0.3, -0.7))
 
     def _through(
         self,
         z: FloatArray,
-        q: FloatArray,
+        xi: FloatArray,
         of: Callable[[FloatArray], Derivatives],
         tail: Tail | None,
     ) -> Standard:
         """A function `of` the extreme value: a tail, or for None the density."""
-        xi, by_q, bend_q = self._link(q)
         outside = xi * z <= -1
         side, z = np.sign(z), np.where(outside, 0, z)
         (ratio, first, second), r = log_ratio(xi * z), 1 / (1 + xi * z)
@@ -56,8 +58,7 @@ class Warped(ShapedLaw):
         if tail is None:
             jacobian = np.log(r), -xi * r, -z * r, (xi * r) ** 2, -(r**2), (z * r) ** 2
             terms = [a + b for a, b in zip(terms, jacobian, strict=True)]
-        value, by_z, by_xi, zz, z_xi, xi_xi = terms
-        parts = by_z, by_xi * by_q, zz, z_xi * by_q, xi_xi * by_q**2 + by_xi * bend_q
+        value, *parts = terms
         edge = -np.inf if tail is None else np.where(side == tail, -np.inf, 0)
         return np.where(outside, edge, value), *(np.where(outside, 0, part) for part in parts)
 
@@ -71,37 +72,31 @@ class Warped(ShapedLaw):
         return self._through(z, q, of, tail)
 
     def log_tail(self, e: FloatArray, shapes: Shapes, tail: Tail) -> FloatArray:
-        xi, z = self._link(shapes[1])[0], e * np.exp(-shapes[0])
+        xi, z = shapes[1], e * np.exp(-shapes[0])
         w = np.where((xi == 0) | np.isinf(z), z, np.log1p(np.maximum(xi * z, -1)) / xi)
         inside = self._base.standard_log_tail(w, tail)
         return np.where(np.isinf(w), np.where(w * tail > 0, -np.inf, 0), inside)
 
     def quantile(self, z: FloatArray, shapes: Shapes) -> FloatArray:
-        xi, w = self._link(shapes[1])[0], self._base.standard_quantile(z)
+        xi, w = shapes[1], self._base.standard_quantile(z)
         with np.errstate(all="ignore"):
             return np.exp(shapes[0]) * np.where(xi == 0, w, np.expm1(xi * w) / xi)
 
     def quantile_jet(self, z: FloatArray, shapes: Shapes) -> Jet:
         # Beside the end of the range, the tail's own derivatives cancel.
-        (xi, by_q, bend_q), w = self._link(shapes[1]), self._base.standard_quantile(z)
-        e, first, second = (
-            np.exp(shapes[0]) * w ** (1 + order) * part
-            for order, part in enumerate(exp_ratio(xi * w))
-        )
-        slope, bend, zero = first * by_q, second * by_q**2 + first * bend_q, np.zeros_like(e)
+        w = self._base.standard_quantile(z)
+        parts = enumerate(exp_ratio(shapes[1] * w), 1)
+        e, slope, bend = (np.exp(shapes[0]) * w**power * part for power, part in parts)
+        zero = np.zeros_like(e)
         hessian = matrices([[zero, zero, zero], [zero, e, slope], [zero, slope, bend]])
         return Jet(e, np.stack([zero + 1, e, slope], axis=1), hessian)
 
     def moment_estimate(self, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, Shapes]:
         location, (tau,) = self._base.moment_estimate(mean, sd)
-        return location, (tau, np.full_like(tau, self.trial_shapes[0][0]))
+        return location, (tau, np.zeros_like(tau))
 
 
-# The first trial is the one whose range is widest.
-GEV = Warped(LARGEST_EXTREME, lambda q: (q, 1 + 0 * q, 0 * q), 0, -0.6, -0.3, 0.3, 0.7)
-WEIBULL3 = Warped(
-    SMALLEST_EXTREME, lambda q: (np.exp(-q), -np.exp(-q), np.exp(-q)), *np.log([15, 1.5, 2.5, 5])
-)
+GEV, WEIBULL3 = Warped(LARGEST_EXTREME), Warped(SMALLEST_EXTREME)
 
 
 def _gev_doubt(tau: float, shape: float) -> str | None:
@@ -113,13 +108,13 @@ def _gev_doubt(tau: float, shape: float) -> str | None:
     return text if shape <= -0.5 else None
 
 
-def _weibull_doubt(tau: float, log_shape: float) -> str | None:
+def _weibull_doubt(tau: float, xi: float) -> str | None:
     text = (
-        f"a shape of {np.exp(log_shape):.3g}. At 2 or below, the usual theory fails, and no "
+        f"a shape of {1 / xi:.3g}. At 2 or below, the usual theory fails, and no "
         "interval here has its stated confidence. Use family='weibull', whose threshold is 0, or "
         "family='shifted_exponential' if the shape is near 1"
     )
-    return text if log_shape <= np.log(2) else None
+    return text if xi >= 0.5 else None
 
 
 FAMILIES = (
@@ -139,8 +134,8 @@ FAMILIES = (
         "weibull3",
         WEIBULL3,
         IDENTITY,
-        (Shape("spread"), Shape("shape")),
-        lambda m, t, q: stats.weibull_min(np.exp(q), m - np.exp(t + q), np.exp(t + q)),
+        (Shape("spread"), Shape("inverse_shape", logged=False, above=0.0)),
+        lambda m, t, xi: stats.weibull_min(1 / xi, m - np.exp(t) / xi, np.exp(t) / xi),
         doubt=_weibull_doubt,
         no_maximum=(
             "The weibull3 likelihood has none if it rises as the threshold falls without limit, as "

@@ -163,7 +163,7 @@ FAMILIES = (
         "gengamma",
         PRENTICE,
         LOG,
-        (SCALE, Shape("shape", logged=False)),
+        (SCALE, Shape("shape", logged=False, furthest=8.0)),
         _frozen,
         no_maximum=(
             "The gengamma likelihood has none if the data are so skewed that it rises as the shape "

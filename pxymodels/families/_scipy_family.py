@@ -1,6 +1,6 @@
 """A family made from a SciPy distribution."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -16,6 +16,8 @@ from pxymodels.families._numerical import NumericalLaw, defines
 _FINE, _COARSE = [1, 3, 0.3, 10, 0.1, 30, 0.03, 100, 300], [1, 4, 0.3, 20]
 _SIGNED = [0, 0.3, -0.3, 1, -1, 4, -4]
 _MOST_SHAPES = 4
+# A log shape beyond this has run off to a limiting family, as Burr's does to the Weibull.
+_FURTHEST = 10.0
 
 
 class ScipyFamily:
@@ -76,7 +78,10 @@ class ScipyFamily:
         scaled = not (held.get("loc") == 0 and (low >= 0).all())
         law = NumericalLaw(self._distribution, [held.get(n) for n in self._names], positive, scaled)
         linked = np.where(positive, np.log(np.abs(values) + 1e-300), values)
-        shapes = [Shape(n, logged=own) for n, own in zip(self._free, positive, strict=True)]
+        law.may_level_off = len(self._names) > len(held)  # It has three parameters or more.
+        furthest = _FURTHEST if law.may_level_off else np.inf
+        pairs = zip(self._free, positive, strict=True)
+        shapes = [Shape(n, logged=own, furthest=furthest if own else np.inf) for n, own in pairs]
         log_scale = np.log(held["scale"]) if "scale" in held else None
         if scaled:
             shapes.insert(0, Shape("scale", fixed=log_scale))
@@ -84,7 +89,6 @@ class ScipyFamily:
             shapes, linked = [Shape("shape", fixed=0.0)], np.zeros((1, 1))
         law.trial_shapes = tuple(map(tuple, linked.tolist()))
         law.bounded = bool((np.isfinite(high) | (np.isfinite(low) if scaled else low > 0)).any())
-        law.may_level_off = len(self._names) + 2 - len(held) > 2
         law.integrates = self._can_integrate(law)
 
         def freeze(location: float, *own: float) -> Any:
@@ -98,11 +102,30 @@ class ScipyFamily:
             tuple(shapes),
             freeze,
             fixed_location=held.get("loc") if scaled else log_scale,
+            doubt=partial(self._doubt, law),
             no_maximum=(
-                f"The likelihood of {self} may rise without limit as a parameter grows, or as an "
-                "end of its range reaches a value. Hold a parameter in scipy_family, such as loc=0."
+                f"The likelihood of {self} may rise as a parameter grows without limit, or as an "
+                "end of its range reaches a value, or its density may have a kink. Hold a "
+                "parameter in scipy_family, such as loc=0, or choose another family."
             ),
         )
+
+    @np.errstate(all="ignore")
+    def _doubt(self, law: NumericalLaw, *shapes: float) -> str | None:
+        """An estimated end of the range is regular if the tail there is steeper than a square."""
+        standard = self._distribution(*law.arguments(shapes))
+        ends, trials = standard.support(), self._trials[1][:, -2:].T
+        for end, tried, quantile in zip(ends, trials, (standard.ppf, standard.isf), strict=True):
+            moves = "loc" not in self._held or (end != 0 and "scale" not in self._held)
+            if np.isfinite(end) and (moves or (tried != end).any()):
+                near, nearer = np.abs(quantile([1e-3, 1e-5]) - end)
+                if not near < 10 * nearer:
+                    return (
+                        "an end to its range, which is estimated, and where its density falls too "
+                        "steeply for the usual theory. No interval here has its stated confidence. "
+                        "Hold that end in scipy_family, or use family='nonparametric'"
+                    )
+        return None
 
     def _first_shapes(self, law: NumericalLaw) -> tuple[FloatArray, ...]:
         return tuple(np.array([own]) for own in (*[0.0] * law.scaled, *law.trial_shapes[0]))

@@ -47,7 +47,7 @@ class Side(NamedTuple):
         return 1 - np.append(0, self.cdf)[np.searchsorted(self.values, at, side="right")]
 
 
-def _thinned(count: int) -> Any:
+def thinned(count: int) -> Any:
     """Positions that keep both tails of a large sample and thin its middle."""
     if count <= _MOST_POINTS:
         return slice(None)
@@ -81,13 +81,13 @@ def _rug(ax: Any, side: Side, colour: str, height: float, exact: bool = True) ->
         (upper[np.isinf(lower)], "<", f"left-censored, {text(side.label)}"),
     )
     for values, marker, label in kinds:
-        values = values[_thinned(len(values))]
+        values = values[thinned(len(values))]
         if values.size:
             ax.plot(values, np.full(len(values), height), marker, label=label, mfc="none", **style)
     closed = np.isfinite(upper - lower) & (lower < upper)
     if closed.any():
         bars = np.unique([lower[closed], upper[closed]], axis=1).T
-        bars = bars[_thinned(len(bars))]
+        bars = bars[thinned(len(bars))]
         x = np.column_stack([bars, np.full(len(bars), np.nan)]).ravel()
         label = f"intervals, {text(side.label)}"
         ax.plot(x, np.full(len(x), height), "-|", lw=0.8, alpha=0.6, label=label, **style)
@@ -151,7 +151,7 @@ def plot_densities(sides: Sequence[Side], response: str, title: str, ax: Any) ->
 def plot_pairs(pairs: FloatArray, labels: Sequence[str], title: str, ax: Any) -> Any:
     """Each pair, and the region in which the strength does not exceed the stress."""
     figure, (ax,) = figure_and_axes(ax)
-    x, y = pairs[np.argsort(pairs[:, 1] - pairs[:, 0])[_thinned(len(pairs))]].T
+    x, y = pairs[np.argsort(pairs[:, 1] - pairs[:, 0])[thinned(len(pairs))]].T
     pad = 0.05 * (np.ptp(pairs) or 1)
     ends = [pairs.min() - pad, pairs.max() + pad]
     ax.fill_between(ends, ends[0], ends, color="0.4", alpha=0.2, lw=0, label="failure region")
@@ -183,7 +183,7 @@ def plot_probabilities(
         log_axis = all(logged) if shared else logged[number]
         paper = special.ndtri if shared or side.law is None else _paper(side.law, log_axis)
         at = np.flatnonzero(side.observed)
-        at = at[_thinned(len(at))]
+        at = at[thinned(len(at))]
         ax.plot(
             side.values[at],
             paper(side.positions[at]),
@@ -241,7 +241,7 @@ def plot_roc(sides: Sequence[Side], title: str, ax: Any) -> Any:
     # Beyond a side's last survivor, its empirical distribution is unknown.
     ends = [side.values[-1] for side in sides if side.values.size and side.cdf[-1] < 1]
     levels = levels[levels <= min(ends, default=np.inf)]
-    levels = levels[_thinned(len(levels))]
+    levels = levels[thinned(len(levels))]
     constants = [side.constant for side in sides if side.constant is not None]
     levels = np.union1d(levels, constants)
     steps = np.append(

@@ -281,7 +281,7 @@ class RegularLikelihood(Likelihood):
 
     @abstractmethod
     def unit(self, theta: FloatArray) -> FloatArray:
-        """Rough standard errors, which must be cheap."""
+        """Rough standard errors, which must be cheap. A zero holds a parameter that has run off."""
 
     @abstractmethod
     def canonical(self, estimates: FloatArray) -> Canonical:
@@ -299,6 +299,11 @@ class RegularLikelihood(Likelihood):
         falls.
         """
         return not all(data.only_right_censored for data in self.data)
+
+    @property
+    def may_fold(self) -> bool:
+        """Whether a constrained maximum can vanish as the target's value moves."""
+        return False
 
     def widened(self, theta: FloatArray, step: float) -> FloatArray:
         """Parameters whose laws are exp(`step`) times as wide, so that bounded ones overlap."""

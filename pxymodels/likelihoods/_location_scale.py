@@ -29,6 +29,7 @@ from pxymodels.likelihoods._scheme import Scheme
 from pxymodels.likelihoods._starts import starts
 from pxymodels.likelihoods._tangent import Tangent
 from pxymodels.numerics._jet import Jet, dot, only_finite
+from pxymodels.numerics._newton import Maximum
 from pxymodels.numerics._streams import Streams
 from pxymodels.targets._target import Target
 
@@ -250,7 +251,11 @@ class LocationScale(RegularLikelihood):
 
     @property
     def may_level_off(self) -> bool:
-        return super().may_level_off or any(f.law.may_level_off for f in self.layout.families)
+        return super().may_level_off or self.may_fold
+
+    @property
+    def may_fold(self) -> bool:
+        return any(family.law.may_level_off for family in self.layout.families)
 
     def widened(self, theta: FloatArray, step: float) -> FloatArray:
         theta = theta.copy()
@@ -305,7 +310,7 @@ class LocationScale(RegularLikelihood):
         for s, size in enumerate(self._informative):
             spread = layout.families[s].law.log_spread(layout.shapes(theta, s))[:, None]
             precision[:, : layout.p] += size * np.exp(-2 * spread) * self.column_mean_squares[s]
-        return precision**-0.5
+        return precision**-0.5 * ~(np.abs(theta) > layout.furthest)
 
     def maxima(self) -> FloatArray:
         direct = self._direct_estimate()
@@ -319,6 +324,34 @@ class LocationScale(RegularLikelihood):
         theta = np.take_along_axis(ends.reshape(theta.shape), order[..., None], axis=0)
         new = np.isfinite(values) & (np.diff(values, axis=0, prepend=np.inf) < -1e-6)
         return np.where(new[..., None], theta, np.nan)
+
+    def maxima_from(self, starts: FloatArray, rows: IntArray) -> tuple[FloatArray, FloatArray]:
+        theta, values = super().maxima_from(starts, rows)
+        return theta, np.where(
+            (theta > self.layout.of_shapes("above")).all(axis=1), values, -np.inf
+        )
+
+    def maximize(
+        self,
+        start: FloatArray,
+        rows: IntArray,
+        held: tuple[Target, FloatArray] | None = None,
+        free: FloatArray | None = None,
+    ) -> Maximum:
+        """A shape that had run off starts nearer, and one that runs off ends at a fixed place."""
+        furthest = self.layout.furthest
+        if np.isinf(furthest).all():
+            return super().maximize(start, rows, held, free)
+        start = np.where(np.abs(start) > furthest, np.copysign(0.6 * furthest, start), start)
+        found = super().maximize(start, rows, held, free)
+        at = np.flatnonzero((np.abs(found.theta) > furthest).any(axis=1))
+        if at.size and held is not None and free is None:
+            edge = np.nextafter(furthest, np.inf)
+            again = super().maximize(
+                found.theta[at].clip(-edge, edge), rows[at], (held[0], held[1][at])
+            )
+            found.put(at, again, np.arange(len(at)))
+        return found
 
     def _starts(self) -> FloatArray:
         """Starts (m, B, k), with NaN for a sample in which a spread shrinks without limit."""

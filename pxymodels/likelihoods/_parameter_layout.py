@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pxymodels._typing import FloatArray, Role
-from pxymodels.families._family import Family, Member
+from pxymodels.families._family import Family, Member, Shape
 from pxymodels.families._joint import Independent, Side
 from pxymodels.families._known import Known
 from pxymodels.families._law import Shapes
@@ -73,13 +73,23 @@ class ParameterLayout:
     @cached_property
     def powers(self) -> FloatArray:
         """What multiplies each parameter to give the reported one."""
-        powers = np.ones(self.k)
+        powers = self.of_shapes("power")
+        powers[self.k - self.q :] = [self.families[s].shapes[0].power for s in self.varied]
+        return powers
+
+    def of_shapes(self, field: str) -> FloatArray:
+        """For each parameter, that field of its `Shape`, or the default if it is no shape."""
+        values = np.full(self.k, Shape._field_defaults[field])
         for family, own in zip(self.families, self.positions, strict=True):
             for shape, at in zip(family.shapes, own, strict=True):
                 if at is not None:
-                    powers[at] = shape.power
-        powers[self.k - self.q :] = [self.families[s].shapes[0].power for s in self.varied]
-        return powers
+                    values[at] = getattr(shape, field)
+        return values
+
+    @cached_property
+    def furthest(self) -> FloatArray:
+        """The size at which a search holds each parameter."""
+        return self.of_shapes("furthest")
 
     def shape_names(self, labels: tuple[str, str]) -> list[str]:
         """The names of the free shapes, with the side's label where each side has its own."""

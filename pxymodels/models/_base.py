@@ -61,7 +61,7 @@ class StressStrength(ModelHooks):
         data: Any,
         subset: Any = None,
         *,
-        family: str | tuple[str, str] = "normal",
+        family: Any = "normal",
         stress: Any = None,
         strength: Any = None,
         common: str | None = None,
@@ -84,7 +84,8 @@ class StressStrength(ModelHooks):
             The rows to use, as ``data.loc`` reads it: a boolean mask, index labels or a slice.
         family : str or (str, str)
             ``"normal"``, ``"lognormal"``, ``"logistic"``, ``"gumbel"``, ``"weibull"``,
-            ``"loglogistic"``, ``"gamma"``, ``"exponential"``, ``"rayleigh"``, or a pair of these
+            ``"loglogistic"``, ``"gamma"``, ``"exponential"``, ``"rayleigh"``, ``"gev"``,
+            ``"gengamma"``, ``"weibull3"``, a `scipy_family`, or a pair of these
             as (stress, strength); ``"shifted_exponential"``, ``"truncated_rayleigh"``,
             ``"pareto"``; ``"marshall_olkin"``, ``"bivariate_normal"``; ``"nonparametric"``.
         stress, strength : optional

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NoReturn, TypeVar
 import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel
 
-from pxymodels._errors import listing
+from pxymodels._errors import SupportError, listing
 from pxymodels._notes import Kind, Note
 from pxymodels._typing import BoolArray, FloatArray, IntArray, Role, Tail
 from pxymodels.data._observations import Observations
@@ -279,11 +279,13 @@ class ModelHooks(GenericLikelihoodModel):
         """Refuse the values of one side that are marked `outside` the family's support."""
         if outside.any():
             values = self._sample.side(role).values[outside]
-            raise ValueError(
+            error = SupportError(
                 f"The {self._specification.families[role]} family needs {support} values, but "
                 f"{self._sample.description.variables[role]} has {listing(values)}. Correct or "
                 "filter them, or choose a family whose support includes them."
             )
+            error.role = role
+            raise error
 
     def _refuse_no_spread(self, *roles: Role) -> None:
         names = " and ".join(self._sample.description.variables[role] for role in roles)
@@ -354,8 +356,8 @@ class ModelHooks(GenericLikelihoodModel):
             notes.append(Note(Kind.DATA, text))
         elif not self._specification.one_sample and self._separated():
             beyond = (
-                "R and its limits rest on extrapolation from the family's tails. Compare other "
-                "families, and the distribution-free bound."
+                "R and its limits rest on extrapolation from the family's tails. across_families "
+                "gives a bound that holds in several, and family='nonparametric' one in any."
                 if self._parametric
                 else "the estimate is on the boundary, and the interval rests on the sizes alone."
             )

@@ -336,7 +336,7 @@ class LocationScaleModel(StressStrength):
         if np.isinf(estimates.index):
             texts.append(
                 "The fitted ranges do not overlap, so R is estimated as exactly 0 or 1. That rests "
-                "wholly on the family, so use the interval, and compare other families."
+                "wholly on the family, so use the interval, or across_families."
             )
         return texts
 

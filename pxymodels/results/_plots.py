@@ -26,7 +26,8 @@ _MOST_POINTS = 10**5
 _LEVELS = 2 * special.ndtr(np.linspace(0.02, 3.1, 24)) - 1
 
 
-def _sides(model: Model, estimates: Estimates) -> list[_data.Side]:
+def sides_of(model: Model, estimates: Estimates) -> list[_data.Side]:
+    """Each side's data and fitted law, as they are drawn."""
     model._require_estimate("This plot")
     specification, about = model._specification, model._data.description
     given = specification.known and specification.known.frozen()
@@ -69,33 +70,34 @@ def _by_turnbull(name: str, data: Observations, law: Any) -> _data.Side:
     return _data.Side(name, values, observed, cdf, positions, law, records=ends)
 
 
-def _response_label(model: Model) -> str:
+def response_label(model: Model) -> str:
+    """For the axis of the values."""
     adjusted = ", adjusted to the means of the covariates" * (model._sample.covariates is not None)
     return model._sample.description.response + adjusted
 
 
 def plot_overlap(model: Model, estimates: Estimates, ax: Any) -> Any:
     """The densities, or the pairs."""
-    sides, title = _sides(model, estimates), headline(model, estimates)
+    sides, title = sides_of(model, estimates), headline(model, estimates)
     if model._sample.description.paired:
         return _data.plot_pairs(model.endog, [side.label for side in sides], title, ax)
-    return _data.plot_densities(sides, _response_label(model), title, ax)
+    return _data.plot_densities(sides, response_label(model), title, ax)
 
 
 def plot_fit(model: Model, estimates: Estimates, ax: Any) -> Any:
     """The probability plots."""
     model._require_values("plot_fit")
-    sides = _sides(model, estimates)
+    sides = sides_of(model, estimates)
     positive = [side.law is not None and side.law.support()[0] == 0 for side in sides]
     if model._specification.one_sample:
         positive = [any(positive)] * 2
-    return _data.plot_probabilities(sides, _response_label(model), positive, ax)
+    return _data.plot_probabilities(sides, response_label(model), positive, ax)
 
 
 def plot_lots(model: Model, estimates: Estimates, ax: Any) -> Any:
     """The values by lot."""
     require_lots(model, "plot_lots")
-    shown, sides = _sides(model, estimates), []
+    shown, sides = sides_of(model, estimates), []
     for role, data in zip(model._specification.sampled, model._comparable_sides(), strict=True):
         if data.cluster is None:
             continue
@@ -106,7 +108,7 @@ def plot_lots(model: Model, estimates: Estimates, ax: Any) -> Any:
         band, names = shown[role].law.ppf([0.025, 0.5, 0.975]), model._data.lot_labels[role]
         label, colour = shown[role].label, COLOURS[role]
         sides.append(_lots.LotSide(label, colour, data.values[0], lots, names, centres, band))
-    return _lots.plot_lots(sides, _response_label(model), ax)
+    return _lots.plot_lots(sides, response_label(model), ax)
 
 
 def plot_roc(question: ModelQuestion, ax: Any) -> Any:
@@ -114,7 +116,7 @@ def plot_roc(question: ModelQuestion, ax: Any) -> Any:
     model, estimates = question.model, question.estimates
     paired = model._sample.description.paired
     title = "The margins, without their pairing" if paired else headline(model, estimates)
-    return _data.plot_roc(_sides(model, estimates), title, ax)
+    return _data.plot_roc(sides_of(model, estimates), title, ax)
 
 
 def plot_confidence(

@@ -77,6 +77,10 @@ class Question(ABC):
         plain = self.cov_type not in SANDWICHES or (robust and self.has_data)
         return self.menu.default if plain else "wald"
 
+    def notes_on(self, interval: Any) -> list[str]:
+        """What a summary should say of one of its intervals."""
+        return []
+
     def resolve(self, method: str, options: dict[str, Any]) -> str:
         """The name of the method to use, with its options checked."""
         sandwich = self.cov_type in SANDWICHES
@@ -103,9 +107,9 @@ def few_clusters(count: int | None) -> str | None:
     if count is None or count >= _ENOUGH_CLUSTERS:
         return None
     return (
-        f"A side has only {count} clusters, and with fewer than {_ENOUGH_CLUSTERS} a bound from "
-        "clusters can be too high. For normal or lognormal values, name them with lots= in place "
-        "of cov_type='cluster': that holds from 3 lots."
+        f"A side has only {count} clusters. With fewer than {_ENOUGH_CLUSTERS}, an interval is "
+        "unreliable, and often very wide. For normal or lognormal values, name them with lots= in "
+        "place of cov_type='cluster': that holds from 3 lots."
     )
 
 

@@ -84,7 +84,8 @@ def summarize_quantity(
         ):
             if limit == end and alternative != unasked and not target.is_probability:
                 unbounded.append(f"The data set no {name} limit at this confidence level.")
-        notes = [f"The interval is by the method {interval.method!r}.", *unbounded, *notes]
+        method = f"The interval is by the method {interval.method!r}."
+        notes = [method, *question.notes_on(interval), *unbounded, *notes]
     return StressStrengthSummary([_estimate(question, interval, _ends(alpha, alternative))], notes)
 
 

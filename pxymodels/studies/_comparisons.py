@@ -45,7 +45,8 @@ def compare_families(
     """Fit several families, to see what the choice costs.
 
     A far-tail R depends more on the family than on anything else, and families that fit almost
-    equally well can give very different bounds.
+    equally well can give very different bounds. Taking the best of them is not safe: for a bound
+    that allows for the doubt, use `across_families`.
 
     Parameters
     ----------

@@ -30,6 +30,7 @@ from pxymodels.numerics._probability import score_of_log_odds
 from pxymodels.numerics._streams import Streams, make_streams
 from pxymodels.results._difference import DifferenceQuestion
 from pxymodels.results._estimates import SANDWICHES
+from pxymodels.results._outermost import OutermostQuestion
 from pxymodels.results._protocol import Model
 from pxymodels.results._quantity import Quantity
 from pxymodels.results._question import Question
@@ -148,6 +149,10 @@ def _at_its_own_design(question: Question) -> Scenario:
 
 
 def _check_simulable(source: Model | Question) -> None:
+    if isinstance(source, OutermostQuestion):
+        raise ValueError(
+            "A study takes one family's fit. Choose one from the fits of across_families."
+        )
     parts = getattr(source, "parts", [source])
     for model in (getattr(part, "model", part) for part in parts):
         model._require_estimate("A study of a fit")

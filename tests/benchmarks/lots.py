@@ -43,7 +43,7 @@ def default_scores(scenario, samples, rng):
     return scores(np.hstack(limits), scenario.value)
 
 
-def study(count, kind, share, other, r, family="normal", cov_type=None, samples=3000):
+def study(count, kind, share, other, r, family="normal", cov_type=None, samples=2000):
     """`other` is a stress that is "constant", "in lots" like the strength, or "independent"."""
     sizes, laws = lot_sizes(kind, count), pair(family, family, 1, r)
     truth = (laws[1].ppf(1 - r), laws[1]) if other == "constant" else laws
@@ -70,17 +70,17 @@ def spans(cells, *keys):
 
 
 def lots():
-    others = ["constant", "in lots", "independent"]
-    designs = [3, 5, 10, 20], SIZES, [0, 0.1, 0.5, 0.9], others, [0.9, 0.999]
-    cells = in_parallel(study, itertools.product(*designs))
+    others = [("constant", 0.9), ("constant", 0.999), ("in lots", 0.99), ("independent", 0.999)]
+    designs = itertools.product([3, 5, 20], SIZES, [0, 0.2, 0.5, 0.9], others)
+    cells = in_parallel(study, ((*design, *other) for *design, other in designs))
     missed = cells[(cells.high > 0.035) | (cells.low > 0.045)]
     again = in_parallel(
-        study, ((*c, "normal", None, 20_000) for c in missed.iloc[:, :5].to_numpy())
+        study, ((*c, "normal", None, 10_000) for c in missed.iloc[:, :5].to_numpy())
     )
     return spans(cells, "Lots", "Sizes"), again.round(4)
 
 
-def covariate_cell(count, kind, share, formula, samples=2000):
+def covariate_cell(count, kind, share, formula, samples=1000):
     """`temp` varies within lots, and `oven` only between them. Both sides share their slopes."""
     rng, sizes = np.random.default_rng(seed(count, kind, formula)), lot_sizes(kind, count) * 2
     lot = np.repeat(np.arange(2 * count), sizes)

@@ -22,6 +22,8 @@ _LEAST_CURVATURE = 0.1
 # Below this share, look for a bump in r*.
 _FLAT = 0.45
 _HIGHEST_BUMP = 1.5
+# With a second shape, how much more the adjustment may narrow a limit than it does at the estimate.
+_MOST_DRIFT = 0.15
 
 
 class ModifiedRoot(SignedRoot):
@@ -117,11 +119,16 @@ class ModifiedRoot(SignedRoot):
             # slowly, so that at the estimate takes over as the curvature goes.
             least = self._against_expected(held.curvature, held, rows)[0][:, 0]
             trust = np.clip(least / (_LEAST_CURVATURE * self._curvature_at_estimate[rows]), 0, 1)
+            trust[(held.unit == 0).any(axis=1)] = 0
             flat = np.flatnonzero((trust < 1) | ~np.isfinite(adjustment) & np.isfinite(root))
             if flat.size:
                 usual = self._central_adjustments(rows[flat]).mean(axis=0)
                 change = np.nan_to_num(adjustment[flat] - usual, posinf=0, neginf=0)
                 adjustment[flat] = usual + trust[flat] * change
+        if self.likelihood.may_fold:
+            # q has a pole where a maximum in a shape vanishes, towards a narrower interval.
+            sign = np.sign(root)
+            adjustment = sign * np.minimum(sign * adjustment, self._most_narrowing(sign, rows))
         offset = (value - self.centre[rows]) / (_CENTRAL * self._near[rows])
         central = np.flatnonzero(np.abs(offset) < 1)
         if central.size:
@@ -129,6 +136,10 @@ class ModifiedRoot(SignedRoot):
             below, above = self._central_adjustments(rows[central])
             adjustment[central] = below + (above - below) * (offset[central] + 1) / 2
         return np.where(np.isinf(root), root, root + adjustment)
+
+    def _most_narrowing(self, sign: FloatArray, rows: IntArray) -> FloatArray:
+        usual = sign * self._central_adjustments(rows).mean(axis=0)
+        return np.fmax(usual, 0) + _MOST_DRIFT
 
     def _central_adjustments(self, rows: IntArray) -> FloatArray:
         """Those (2, n) just below the estimate and just above it. Each is found once."""

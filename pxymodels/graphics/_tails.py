@@ -1,0 +1,42 @@
+"""Several families' fitted tails against one side's data."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pxymodels.graphics._axes import figure_and_axes, text
+from pxymodels.graphics._data import Side, thinned
+
+
+class Tails(NamedTuple):
+    """For each family, its fitted law and whether the data allow it. `known` is a constant."""
+
+    side: Side
+    upper: bool
+    laws: dict[str, tuple[Any, bool]]
+    known: float | None
+
+
+def plot_tails(panels: Sequence[Tails], response: str, depth: float, ax: Any) -> Any:
+    """The chance beyond each value, on a log axis that goes down to `depth`."""
+    figure, axes = figure_and_axes(ax, len(panels))
+    names = list(dict.fromkeys(name for panel in panels for name in panel.laws))
+    for (side, upper, laws, known), own in zip(panels, axes * len(panels), strict=False):
+        chances = np.geomspace(min(depth, 0.05 / max(len(side.values), 1)), 0.7, 200)
+        for name, (law, allowed) in laws.items():
+            style = {"color": f"C{names.index(name)}", "ls": "-" if allowed else ":"}
+            label = text(name) + ", ruled out" * (not allowed)
+            own.plot(law.isf(chances) if upper else law.ppf(chances), chances, label=label, **style)
+        beyond = 1 - side.positions if upper else side.positions
+        shown = np.flatnonzero(side.observed & (beyond < 0.7))
+        shown = shown[thinned(len(shown))]
+        own.plot(side.values[shown], beyond[shown], "ko", ms=4, mfc="none", label="data")
+        if known is not None:
+            own.axvline(
+                known, color="0.4", lw=1, label=f"known {'strength' if upper else 'stress'}"
+            )
+        beyond_what = f"chance of a {'higher' if upper else 'lower'} value"
+        own.set(yscale="log", xlabel=text(response), ylabel=beyond_what, title=text(side.label))
+        own.legend(fontsize="small")
+    return figure

@@ -1,0 +1,254 @@
+"""What `across_families` returns: bounds that hold in every family that the data allow."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pxymodels._errors import ConvergenceError, check_fraction, collected_warnings, listing
+from pxymodels._notes import Kind
+from pxymodels._typing import Role
+from pxymodels.graphics._tails import Tails, plot_tails
+from pxymodels.models._saving import load
+from pxymodels.results import _plots
+from pxymodels.results._answers import ConfidenceInterval, HypothesisTest
+from pxymodels.results._estimates import SANDWICHES
+from pxymodels.results._format import format_probability
+from pxymodels.results._outermost import OutermostQuestion
+from pxymodels.results._quantity import Quantity
+from pxymodels.results._results import StressStrengthResults
+from pxymodels.results._summary import subject
+from pxymodels.results._tables import StressStrengthSummary, Table
+
+#: A candidate whose AIC is this far above the best is ruled out. The best is then about 150 times
+#: as likely, which befalls the true family in about one sample in a thousand for each rival.
+CUTOFF = 10.0
+_FORMAT = 1
+
+
+class AcrossFamilies:
+    """Several families' fits to the same data, from `across_families`.
+
+    Each limit is the outermost of those of the `plausible` families, and a test rejects only if it
+    does in all of them. Each estimate is that of the family with the lowest AIC.
+
+    Attributes
+    ----------
+    fits : dict
+        Each candidate's `StressStrengthResults`, lowest AIC first.
+    plausible : tuple of str
+        The candidates that the data do not rule out: those within 10 of the lowest AIC. With a
+        sandwich covariance, it is all of them.
+    """
+
+    def __init__(self, fits: dict[str, StressStrengthResults], refused: dict[str, str]) -> None:
+        self.fits = dict(sorted(fits.items(), key=lambda item: item[1].aic))
+        self._refused, self._best = refused, next(iter(self.fits.values()))
+        # With clusters or weights, a difference in AIC overstates the evidence.
+        self._cutoff = np.inf if self._best.cov_type in SANDWICHES else CUTOFF
+        self.plausible = tuple(
+            n for n, f in self.fits.items() if f.aic - self._best.aic < self._cutoff
+        )
+
+    def _asked(self, ask: Callable[[StressStrengthResults], Quantity]) -> Quantity:
+        best, members = ask(self._best), {}
+        for name in self.plausible:
+            try:
+                members[name] = ask(self.fits[name])._question
+            except ValueError as error:
+                raise type(error)(
+                    f"The data allow {name!r}, which has no answer. {error}"
+                ) from None
+        note = (
+            f"The limits hold across {listing(self.plausible, 8)}. The estimate and its standard "
+            "error are those of the first, which fits best."
+        )
+        return Quantity(OutermostQuestion(members), [note, *best._notes])
+
+    @property
+    def R(self) -> float:
+        """The estimate of the family that fits best."""
+        return self._best.R
+
+    @property
+    def failure_probability(self) -> float:
+        """1 - `R`, with its digits."""
+        return self._best.failure_probability
+
+    def conf_int_R(
+        self, alpha: float = 0.05, *, at: Any = None, **options: Any
+    ) -> ConfidenceInterval:
+        """The outermost confidence limits for R.
+
+        Parameters
+        ----------
+        alpha, at, **options
+            As in `StressStrengthResults.conf_int_R`, with ``method=`` and ``alternative=``. By
+            default, each family uses its own default method.
+
+        Returns
+        -------
+        ConfidenceInterval
+            The limits.
+        """
+        interval = self.reliability(at=at).conf_int(alpha, **options)
+        assert isinstance(interval, ConfidenceInterval)
+        return interval
+
+    def test_R(self, value: float = 0.5, *, at: Any = None, **options: Any) -> HypothesisTest:
+        """The test that agrees with `conf_int_R`.
+
+        Parameters
+        ----------
+        value, at, **options
+            As in `StressStrengthResults.test_R`.
+
+        Returns
+        -------
+        HypothesisTest
+            The weakest evidence against `value` in any plausible family.
+        """
+        return self.reliability(at=at).test(value, **options)
+
+    def quantile(self, p: float, side: str | None = None, *, at: Any = None) -> Quantity:
+        """As `StressStrengthResults.quantile`, with the outermost limits."""
+        return self._asked(lambda fit: fit.quantile(p, side, at=at))
+
+    def safety_factor(self, R: float, *, at: Any = None) -> Quantity:
+        """As `StressStrengthResults.safety_factor`, with the outermost limits."""
+        return self._asked(lambda fit: fit.safety_factor(R, at=at))
+
+    def safety_margin(self, R: float, *, at: Any = None) -> Quantity:
+        """As `StressStrengthResults.safety_margin`, with the outermost limits."""
+        return self._asked(lambda fit: fit.safety_margin(R, at=at))
+
+    def reliability(
+        self, loads: int = 1, needed: int = 1, of: int = 1, *, at: Any = None
+    ) -> Quantity:
+        """As `StressStrengthResults.reliability`, with the outermost limits."""
+        return self._asked(lambda fit: fit.reliability(loads, needed, of, at=at))
+
+    def summary_frame(self, alpha: float = 0.05, *, at: Any = None) -> pd.DataFrame:
+        """Each candidate's one-sided lower bound for R.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+        at : dict, optional
+            Values of the covariates.
+
+        Returns
+        -------
+        DataFrame
+            By family: ``delta_aic``, ``plausible``, ``R``, ``lower``, ``reliability_index``,
+            ``index_lower``, and whether it ``governs`` the bound. With ``side=`` there is no R.
+        """
+        alpha, indices = check_fraction("alpha", alpha), np.full((len(self.fits), 2), np.nan)
+        has_r = not self._best._model._specification.one_sample
+        for row, fit in zip(indices, self.fits.values() if has_r else (), strict=False):
+            row[0] = fit._question(at=at).value
+            with contextlib.suppress(ConvergenceError), collected_warnings():
+                row[1] = fit.conf_int_R(alpha, alternative="larger", at=at).reliability_index[0]
+        plausible = np.isin(list(self.fits), self.plausible)
+        columns = {
+            "delta_aic": [fit.aic - self._best.aic for fit in self.fits.values()],
+            "plausible": plausible,
+            "R": special.ndtr(indices[:, 0]),
+            "lower": special.ndtr(indices[:, 1]),
+            "reliability_index": indices[:, 0],
+            "index_lower": indices[:, 1],
+            "governs": plausible & (indices[:, 1] == indices[plausible, 1].min()),
+        }
+        return pd.DataFrame(columns, pd.Index(list(self.fits), name="family"))
+
+    def summary(self, alpha: float = 0.05, *, at: Any = None) -> StressStrengthSummary:
+        """Each candidate's lower bound for R, and which one governs.
+
+        Parameters
+        ----------
+        alpha, at
+            As in `summary_frame`.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and has ``as_html`` and ``as_latex``.
+        """
+        table, rows, notes = self.summary_frame(alpha, at=at), [], []
+        for name, own in table.iterrows():
+            indices = own.reliability_index, own.index_lower
+            chances = ["" if np.isnan(index) else format_probability(index) for index in indices]
+            verdict = "governs" if own.governs else "ruled out" * (not own.plausible)
+            rows.append([str(name), f"{own.delta_aic:.1f}", *chances, verdict])
+        confidence, model = f"{100 * (1 - alpha):.10g}%", self._best._model
+        for name, index in table.index_lower[table.governs].head(1).items():
+            bound = format_probability(index)
+            notes.append(
+                f"R is at least {bound} with {confidence} confidence. That is the bound of {name}."
+            )
+        if not (table.governs.any() or model._specification.one_sample):
+            notes.append("A family that the data allow has no bound, so there is none across them.")
+        rule = f"A family is ruled out if its AIC is {CUTOFF:g} or more above the lowest."
+        notes.append(
+            f"{rule if self._cutoff == CUTOFF else 'With a sandwich covariance, none is ruled out.'} "
+            "The limits hold if the truth is among the candidates; plot() shows whether any fits."
+        )
+        if any(fit._model._specification.mixed for fit in self.fits.values()):
+            notes.append("Two names are the stress's family, then the strength's.")
+        for reason in dict.fromkeys(self._refused.values()):
+            names = [name for name, own in self._refused.items() if own == reason]
+            notes.append(f"Not fitted: {listing(names, 3)}. {reason}")
+        shown = (Kind.DATA, Kind.OTHER_LEVELS, *[Kind.POINT] * (at is None))
+        notes += [note.text for note in self._best._notes if note.kind in shown]
+        header = ["AIC - best", "R", f"{confidence} lower", ""]
+        title = f"Across families: {subject(model)}"
+        return StressStrengthSummary(
+            [Table(title, header, rows, (26, 10, 14, 14, 10), "rrrr")], notes
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot each family's fitted tail against the data: a stress's upper, a strength's lower.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, or one for each sampled side, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Figure
+            The figure that holds the plot.
+        """
+        model, panels = self._best._model, []
+        sides, known = _plots.sides_of(model, self._best._estimates), model._specification.known
+        for role in model._specification.sampled:
+            laws: dict[str, tuple[Any, bool]] = {}
+            for name, fit in self.fits.items():
+                family = str(fit._model._specification.families[role])
+                laws.setdefault(family, (fit.distributions[role], name in self.plausible))
+            constant = known.loc if known is not None and known.constant else None
+            panels.append(Tails(sides[role], role is Role.STRESS, laws, constant))
+        depth = 1e-4 if model._specification.one_sample else self.failure_probability / 10
+        return plot_tails(panels, _plots.response_label(model), np.clip(depth, 1e-9, 1e-4), ax)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fits = [(name, fit.__reduce__()[1]) for name, fit in self.fits.items()]
+        return load_across, (_FORMAT, {"fits": fits, "refused": list(self._refused.items())})
+
+    def __repr__(self) -> str:
+        allowed = f"{len(self.plausible)} of {len(self.fits) + len(self._refused)} plausible"
+        return f"<AcrossFamilies: {subject(self._best._model)}, {allowed}>"
+
+
+def load_across(version: int, state: dict[str, Any]) -> AcrossFamilies:
+    """Rebuild one from its saved form. Every release must keep this name and its arguments."""
+    if version > _FORMAT:
+        raise ValueError("This result was saved by a later release of pxymodels. Upgrade it.")
+    return AcrossFamilies({name: load(*own) for name, own in state["fits"]}, dict(state["refused"]))
+
+
+load_across.__module__, load_across.__qualname__ = "pxymodels", "_load_across"

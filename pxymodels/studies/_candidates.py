@@ -1,0 +1,132 @@
+"""Choosing and fitting the candidates of `across_families`."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+from pxymodels._errors import SupportError, check_options, collected_warnings, listing, warn
+from pxymodels._typing import Role
+from pxymodels.data._formula import callers_names
+from pxymodels.data._sample import ROLES
+from pxymodels.families import FAMILIES, is_regular
+from pxymodels.models._base import StressStrength
+from pxymodels.models._specification import checked_families
+from pxymodels.results._results import StressStrengthResults
+from pxymodels.studies._across import AcrossFamilies
+
+_USUAL = ("normal", "lognormal", "weibull", "gamma", "loglogistic")
+# These stand in for the positive families on a side that has other values.
+_SIGNED = ("normal", "logistic", "gumbel")
+_ADVICE = (
+    "Give the families as a list, such as ['normal', 'weibull'], or one list for each side, as "
+    "dict(stress=['gumbel'], strength=['normal', 'weibull'])."
+)
+
+
+def across_families(
+    formula: str, data: Any, families: Any = None, *, eval_env: Any = 0, **options: Any
+) -> AcrossFamilies:
+    """Bounds for when no one family can be defended.
+
+    Every candidate is fitted, and each limit is the outermost over those that the data do not rule
+    out. It has its stated confidence whichever candidate is the truth.
+
+    Parameters
+    ----------
+    formula, data, eval_env, **options
+        As in `StressStrength.from_formula`; also ``cov_type=`` and ``cov_kwds=``.
+    families : list or dict, optional
+        The candidates, of which each side may have any; a (stress, strength) tuple in the list is
+        just that pair. A dict has a list for ``"stress"``, for ``"strength"``, or for both. The
+        default is normal, lognormal, Weibull, gamma and log-logistic, and for a stress Gumbel too.
+        A side with values that are not positive has normal, logistic and Gumbel.
+
+    Returns
+    -------
+    AcrossFamilies
+        It has ``conf_int_R``, ``test_R``, the other questions, ``summary`` and ``plot``.
+
+    Raises
+    ------
+    ValueError
+        If no candidate can be fitted.
+
+    Examples
+    --------
+    >>> import pxymodels as pxy
+    >>> df = pxy.datasets.load_motorettes().query("temp == 220")
+    >>> res = pxy.across_families("hours ~ 1", df, known_stress=1000)
+    >>> res.conf_int_R(alternative="larger").lower < res.fits["lognormal"].conf_int_R().lower
+    True
+    """
+    if "family" in options:
+        raise ValueError(f"across_families takes families=, not family=. {_ADVICE}")
+    fitting = {name: options.pop(name) for name in ("cov_type", "cov_kwds") if name in options}
+    options["eval_env"] = callers_names(eval_env)
+    fits: dict[str, StressStrengthResults] = {}
+    errors: dict[str, ValueError] = {}
+    signed: set[Role] = set()
+    with collected_warnings() as caveats:
+        # A family that is refused for its support may bring in others.
+        while pending := {
+            label: pair
+            for pair in candidate_pairs(families, options, signed)
+            if (label := ", ".join(dict.fromkeys(map(str, pair)))) not in {*fits, *errors}
+        }:
+            for label, pair in pending.items():
+                family = pair[0] if pair[0] == pair[1] else pair
+                try:
+                    model = StressStrength.from_formula(formula, data, family=family, **options)
+                    fits[label] = model.fit(**fitting)
+                except ValueError as error:
+                    errors[label] = error
+                    signed.update([error.role] if isinstance(error, SupportError) else [])
+    if not fits:
+        raise next(iter(errors.values()))
+    lost = [label for label, error in errors.items() if not isinstance(error, SupportError)]
+    if lost:
+        caveats.append(
+            f"The limits leave out {listing(lost)}, which could not be fitted. {errors[lost[0]]}"
+        )
+    for caveat in dict.fromkeys(caveats):
+        warn(caveat)
+    return AcrossFamilies(fits, {label: str(error) for label, error in errors.items()})
+
+
+def candidate_pairs(
+    families: Any, options: dict[str, Any], signed: set[Role]
+) -> list[tuple[Any, Any]]:
+    """The (stress, strength) families to fit. With one sample, both are that side's."""
+    given = families if isinstance(families, Mapping) else dict.fromkeys(ROLES, families)
+    check_options("A dict of families", given, ROLES)
+    sides, whole = [], []
+    for role in Role:
+        own = given.get(ROLES[role])
+        own = _default(role, role in signed, options) if own is None else own
+        if not isinstance(own, (list, tuple)) or not own:
+            raise ValueError(_ADVICE)
+        checked = list(map(checked_families, own))
+        if ("nonparametric", "nonparametric") in checked:
+            raise ValueError("The nonparametric model has no AIC to compare. Fit it by itself.")
+        sides.append([a for a, b in checked if a == b and is_regular(a)])
+        # A family that has no mixed pairs goes with itself.
+        whole += [(a, b) for a, b in checked if a != b or not is_regular(a)]
+    for role in Role:
+        other = options.get(f"known_{ROLES[role.other]}")
+        if options.get("side") == ROLES[role] or other is not None:
+            return [(own, own) for own in sides[role]] + whole
+    alike = options.get("common") is not None or options.get("cv") is not None
+    return [(a, b) for a, b in product(*sides) if a == b or not alike] + whole
+
+
+def _default(role: Role, signed: bool, options: dict[str, Any]) -> list[str]:
+    """Those of the default candidates that take the options."""
+    names = [*_USUAL, *["gumbel"] * (role is Role.STRESS), *_SIGNED * signed]
+    if options.get("lots") is not None:
+        names = ["normal", "lognormal"]
+    spreads = {
+        options.get("common"),
+        *(n for n in ("shape", "scale") if options.get(n) is not None),
+    }
+    suited = [name for name in names if spreads <= {None, FAMILIES[name].spread}]
+    return suited or names
