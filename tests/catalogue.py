@@ -40,6 +40,7 @@ class Entry(NamedTuple):
 
 NORMALS = stats.norm(20, 2), stats.norm(24, 2.5)
 LIVES = stats.weibull_min(2.5, scale=10), stats.weibull_min(3, scale=17)
+MAXIMA = stats.genextreme(-0.1, 19, 1.5), NORMALS[1]
 SHIFTED = stats.expon(5, 2), stats.expon(5.5, 4)
 SAME_START = stats.expon(5, 2), stats.expon(5, 5)
 CORRELATED = stats.multivariate_normal([20, 23], [[4, 3], [3, 6]])
@@ -78,6 +79,14 @@ MODELS = {
     "logistic-both-tails": Entry({"family": "logistic", "status": "seen"}, NORMALS, shifts=True),
     "weibull-late": Entry({"family": "weibull", "entry": "start", **CENSORED}, LIVES),
     "normal-spread": Entry({"spread_terms": "temp"}, NORMALS, True, " + temp"),
+    "normal-lots": Entry({"lots": "lot"}, NORMALS, shifts=True),
+    "lognormal-lots": Entry({"family": "lognormal", "lots": "lot"}, LIVES, False, " + temp"),
+    "gev": Entry({"family": ("gev", "normal")}, MAXIMA, shifts=True, sizes=(60, 17)),
+    "weibull3": Entry(
+        {"family": "weibull3", "known_stress": 9.0}, (None, LIVES[1]), True, sizes=(0, 60)
+    ),
+    "gengamma": Entry({"family": ("lognormal", "gengamma"), **CENSORED}, LIVES, sizes=(14, 60)),
+    "scipy": Entry({"family": pxy.scipy_family(stats.invgauss, loc=0)}, LIVES),
     "shifted": Entry({"family": "shifted_exponential"}, SHIFTED, shifts=True),
     "shifted-scale": Entry({"family": "shifted_exponential", "common": "scale"}, SHIFTED, True),
     "shifted-location": Entry(
@@ -138,6 +147,9 @@ def frame_for(name):
             "temp": rng.integers(100, 140, len(x) + len(y)),
         }
     )
+    if "lots" in entry.options:
+        frame["lot"] = frame.group + np.sqrt(frame.unit).astype(int).astype(str)
+        frame["life"] += np.sqrt(frame.unit).astype(int) % 2 * 5
     by_side = frame.groupby("group")["life"]
     frame["rank"] = by_side.rank(method="first").astype(int)
     if "status" in entry.options:

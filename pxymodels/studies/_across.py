@@ -193,9 +193,10 @@ class AcrossFamilies:
         if not (table.governs.any() or model._specification.one_sample):
             notes.append("A family that the data allow has no bound, so there is none across them.")
         rule = f"A family is ruled out if its AIC is {CUTOFF:g} or more above the lowest."
+        rule = rule if self._cutoff == CUTOFF else "With a sandwich covariance, none is ruled out."
         notes.append(
-            f"{rule if self._cutoff == CUTOFF else 'With a sandwich covariance, none is ruled out.'} "
-            "The limits hold if the truth is among the candidates; plot() shows whether any fits."
+            f"{rule} The limits hold if the truth is among the candidates; plot() shows whether "
+            "any of them fits."
         )
         if any(fit._model._specification.mixed for fit in self.fits.values()):
             notes.append("Two names are the stress's family, then the strength's.")

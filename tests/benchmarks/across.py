@@ -17,7 +17,7 @@ from tests.benchmarks.report import in_parallel, run_parts, seed, span
 
 
 class _WeakFew(stats.rv_continuous):
-    """One unit in 200 has a flaw that costs it 40% of its strength."""
+    """One unit in 200 has a flaw that costs it two fifths of its strength."""
 
     def _cdf(self, x):
         return 0.995 * special.ndtr((x - 1) / 0.1) + 0.005 * special.ndtr((x - 0.6) / 0.1)
