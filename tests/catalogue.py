@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import pxymodels as pxy
+from pxymodels.families import FAMILIES
 
 
 class Entry(NamedTuple):
@@ -28,6 +29,10 @@ class Entry(NamedTuple):
     @property
     def known(self):
         return "known_stress" in self.options or "known_strength" in self.options
+
+    @property
+    def in_lots(self):
+        return "lots" in self.options
 
     @property
     def complete(self):
@@ -85,8 +90,8 @@ MODELS = {
     "weibull3": Entry(
         {"family": "weibull3", "known_stress": 9.0}, (None, LIVES[1]), True, sizes=(0, 60)
     ),
-    "gengamma": Entry({"family": ("lognormal", "gengamma"), **CENSORED}, LIVES, sizes=(14, 60)),
-    "scipy": Entry({"family": pxy.scipy_family(stats.invgauss, loc=0)}, LIVES),
+    "gengamma": Entry({"family": ("weibull", "gengamma")}, LIVES, sizes=(14, 60)),
+    "scipy": Entry({"family": pxy.scipy_family(stats.exponweib, c=1, loc=0)}, LIVES),
     "shifted": Entry({"family": "shifted_exponential"}, SHIFTED, shifts=True),
     "shifted-scale": Entry({"family": "shifted_exponential", "common": "scale"}, SHIFTED, True),
     "shifted-location": Entry(
@@ -118,6 +123,10 @@ QUESTIONS = {
     "system": lambda res: res.reliability(loads=2, needed=2, of=3),
     "difference": lambda res: pxy.difference(res, fitted("normal-scale"), paired=False),
 }
+
+
+#: The regular families with a location and at most one spread.
+TWO_PARAMETERS = [name for name, family in FAMILIES.items() if not family.flexible]
 
 
 def models(condition=lambda entry: True):

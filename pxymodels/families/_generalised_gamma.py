@@ -68,7 +68,13 @@ class Prentice(ShapedLaw):
 
     @np.errstate(all="ignore")
     def standard_tail(self, z: FloatArray, q: FloatArray, tail: Tail) -> Standard:
-        z, q = np.broadcast_arrays(_held(z, q), q)
+        # Survivors of one test, and units of one inspection, share their tail.
+        points = _held(z, q) + 1j * q
+        distinct, position = np.unique(points, return_inverse=True)
+        terms = self._integrated_tail(distinct.real, distinct.imag, tail)
+        return tuple(term[position].reshape(points.shape) for term in terms)
+
+    def _integrated_tail(self, z: FloatArray, q: FloatArray, tail: Tail) -> Standard:
         edge, by_z, by_q, zz, _, _ = self.standard_density(z, q)
         outward, shape = np.where(z < 0, -1.0, 1.0), q[..., None]
 

@@ -221,7 +221,8 @@ class Law(ABC):
         """How a residual moves with each shape while its probability stays fixed."""
         below, above = (self.tail_terms(e, shapes, tail).first for tail in Tail)
         pairs = zip(below[1:], above[1:], strict=True)
-        return tuple(np.where(e < 0, low / below[0], high / above[0]) for low, high in pairs)
+        found = (np.where(e < 0, low / below[0], high / above[0]) for low, high in pairs)
+        return tuple(np.nan_to_num(own) if self.bounded else own for own in found)
 
 
 class ScaledLaw(Law):

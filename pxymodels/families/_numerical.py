@@ -1,7 +1,7 @@
 """The law of any continuous SciPy distribution, with derivatives from differences."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from itertools import combinations
 from typing import Any
 
@@ -14,7 +14,7 @@ from pxymodels.families._rank import log_complement
 from pxymodels.numerics._roots import decreasing_root
 
 # The step of a difference. Beside an end of the range it is shortened, by these factors in turn.
-_STEP, _SHORTER = 1e-3, (1e-2, 1e-4, 1e-6)
+_STEP, _SHORTER = 3e-3, (1e-2, 1e-4, 1e-6)
 _MULTIPLES = np.array([-2.0, -1, 1, 2])
 _FIRST, _SECOND = np.array([1, -8, 8, -1]) / 12, np.array([-1, 16, 16, -1]) / 12
 _LARGEST_SCORE = 37.0
@@ -28,6 +28,14 @@ def defines(distribution: Any, *names: str) -> bool:
     """Whether its class has its own version of any of SciPy's generic methods."""
     cls = type(distribution)
     return any(getattr(cls, name) is not getattr(stats.rv_continuous, name) for name in names)
+
+
+def _has_plain_quantile(distribution: Any) -> bool:
+    """SciPy's generic one takes a point at a time, and Boost's searches warn or raise far out."""
+    code = getattr(type(distribution)._ppf, "__code__", None)
+    return defines(distribution, "_ppf") and not {"scu", "_boost"} & {
+        *getattr(code, "co_names", ())
+    }
 
 
 class NumericalLaw(Law):
@@ -46,7 +54,7 @@ class NumericalLaw(Law):
             logged,
             scaled,
         )
-        self.costly = not defines(distribution, "_ppf")
+        self.costly = not _has_plain_quantile(distribution)
         #: Whether the tails are integrals of the density, which SciPy would take one at a time.
         self.integrates = False
 
@@ -96,8 +104,12 @@ class NumericalLaw(Law):
         near, outward = np.where(lost, -np.inf, near), np.where(lost, np.sign(e), outward)
         return np.where(outward == tail, near, log_complement(near))
 
-    @np.errstate(all="ignore")
     def quantile(self, z: FloatArray, shapes: Shapes) -> FloatArray:
+        return self._quantile(z, shapes, centred=True)
+
+    @np.errstate(all="ignore")
+    def _quantile(self, z: FloatArray, shapes: Shapes, centred: bool) -> FloatArray:
+        """A search for one starts from the law's centre if that is known, and otherwise from 0."""
         z, *own = np.broadcast_arrays(np.clip(z, -_LARGEST_SCORE, _LARGEST_SCORE), *shapes)
         x, chance = np.full(z.shape, np.nan), special.ndtr(-np.abs(z))
         # SciPy's generic upper quantile is the lower one of 1 - chance, which has few digits.
@@ -108,23 +120,29 @@ class NumericalLaw(Law):
         e = np.array(x * np.exp(own[0]) if self.scaled else np.log(x))
         lost = ~np.isfinite(e)
         if lost.any():
-            e[lost] = self._solved_quantile(z[lost], tuple(shape[lost] for shape in own))
+            start, unit = 0 * z, np.exp(own[0] * self.scaled)
+            if centred:
+                middle, spread, _ = _centre(self, shapes)
+                start, unit = middle + z * spread, spread + 0 * z
+            at = tuple(shape[lost] for shape in own)
+            e[lost] = self._solved_quantile(z[lost], at, start[lost], unit[lost])
         return e
 
-    def _solved_quantile(self, z: FloatArray, shapes: Shapes) -> FloatArray:
+    def _solved_quantile(
+        self, z: FloatArray, shapes: Shapes, start: FloatArray, unit: FloatArray
+    ) -> FloatArray:
         def gap(e: FloatArray, at: IntArray) -> FloatArray:
             found = np.empty(len(e))
-            for tail, part in ((Tail.LOWER, z[at] <= 0), (Tail.UPPER, z[at] > 0)):
-                own = tuple(shape[at[part]] for shape in shapes)
-                found[part] = tail * special.ndtri_exp(self.log_tail(e[part], own, tail))
+            for tail, part in ((Tail.LOWER, z[at] <= 1), (Tail.UPPER, z[at] > 1)):
+                if part.any():
+                    own = tuple(shape[at[part]] for shape in shapes)
+                    found[part] = tail * special.ndtri_exp(self.log_tail(e[part], own, tail))
             return z[at] + found
 
-        unit = np.exp(shapes[0]) if self.scaled else 1.0
-        return decreasing_root(gap, np.zeros(len(z)), unit, tolerance=1e-8)
+        return decreasing_root(gap, start, unit, tolerance=1e-8)
 
     def log_spread(self, shapes: Shapes) -> FloatArray:
-        low, high = self.quantile(np.reshape([-0.5, 0.5], (2, *[1] * shapes[0].ndim)), shapes)
-        return np.log(high - low)
+        return np.log(_centre(self, shapes)[1])
 
     def density_terms(self, e: FloatArray, shapes: Shapes) -> Terms:
         return self._differences(self.log_density, e, shapes)
@@ -136,20 +154,16 @@ class NumericalLaw(Law):
     def _differences(
         self, function: Callable[[FloatArray, Shapes], FloatArray], e: FloatArray, shapes: Shapes
     ) -> Terms:
-        shapes = tuple(np.broadcast_arrays(*shapes))
-        e, spread, *own = np.broadcast_arrays(e, np.exp(self.log_spread(shapes)), *shapes)
-        point, steps = (
-            np.array([e, *own]).reshape(1 + len(own), -1),
-            np.ones((1 + len(own), e.size)),
-        )
-        steps[0] = -spread.ravel()  # The residual falls as the location rises.
-        terms = _stencil(function, point, _STEP * steps)
+        _, spread, drifts = _centre(self, shapes)
+        e, spread, *own = np.broadcast_arrays(e, spread, *shapes, *drifts)
+        point, drift = np.array([e, *own[: len(shapes)]]), np.array(own[len(shapes) :])
+        point, drift = point.reshape(len(point), -1), drift.reshape(len(drift), -1)
+        terms = _stencil(function, point, spread.ravel(), drift, _STEP)
         for factor in _SHORTER:
             again = np.isfinite(terms[0]) & ~np.isfinite(terms).all(axis=0)
             if again.any():
-                terms[:, again] = _stencil(
-                    function, point[:, again], _STEP * factor * steps[:, again]
-                )
+                parts = point[:, again], spread.ravel()[again], drift[:, again]
+                terms[:, again] = _stencil(function, *parts, _STEP * factor)
         terms[1:] = np.nan_to_num(terms[1:], posinf=0, neginf=0)
         return Terms(terms.reshape(-1, *e.shape))
 
@@ -158,21 +172,54 @@ class NumericalLaw(Law):
         return mean, (np.log(sd), *others) if self.scaled else tuple(others)
 
 
-def _stencil(
-    function: Callable[[FloatArray, Shapes], FloatArray], point: FloatArray, steps: FloatArray
-) -> FloatArray:
-    """The terms at points (k, n), by differences of the fourth order along axes and diagonals."""
-    axes, sizes = np.eye(len(point)), np.abs(steps)
-    pairs = list(combinations(range(len(point)), 2))
-    directions = np.array([*axes, *(axes[i] + axes[j] for i, j in pairs)])
-    moves = np.vstack([0 * axes[0], *(_MULTIPLES[:, None] * own for own in directions)])
-    e, *shapes = (point + moves[..., None] * steps).swapaxes(0, 1)
-    values = function(e, tuple(shapes))
-    changes = (values[1:] - values[0]).reshape(len(directions), len(_MULTIPLES), -1)
-    first, bends = _FIRST @ changes[: len(point)] / sizes, _SECOND @ changes
-    second = {(i, i): bends[i] for i in range(len(point))}
-    for (i, j), both in zip(pairs, bends[len(point) :], strict=True):
-        second[i, j] = (both - bends[i] - bends[j]) / 2
-    return np.array(
-        [values[0], *first, *(second[i, j] / (sizes[i] * sizes[j]) for i, j in sorted(second))]
+def _centre(law: NumericalLaw, shapes: Shapes) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Roughly its middle and its standard deviation, and how its median moves with each shape."""
+    own = np.array(np.broadcast_arrays(*shapes), float)
+    middle, spread, *drifts = _kept_centre(law, own.tobytes(), len(own)).reshape(-1, *own.shape[1:])
+    return middle, spread, np.array(drifts)
+
+
+@lru_cache(maxsize=8)
+@np.errstate(all="ignore")
+def _kept_centre(law: NumericalLaw, shapes: bytes, k: int) -> FloatArray:
+    """One step of a search asks for the same laws several times."""
+    moves = _STEP * np.hstack([np.zeros((k, 2)), np.eye(k), -np.eye(k)])
+    moved = np.frombuffer(shapes).reshape(k, 1, -1) + moves[..., None]
+    low, high, *medians = law._quantile(
+        np.pad([-0.5, 0.5], (0, 2 * k))[:, None], tuple(moved), False
     )
+    drifts = np.nan_to_num(np.subtract(medians[:k], medians[k:]) / (2 * _STEP), posinf=0, neginf=0)
+    return np.vstack([(low + high) / 2, high - low, drifts])
+
+
+def _stencil(
+    function: Callable[[FloatArray, Shapes], FloatArray],
+    point: FloatArray,
+    spread: FloatArray,
+    drift: FloatArray,
+    step: float,
+) -> FloatArray:
+    """The terms at points (k, n), by differences of the fourth order along axes and diagonals.
+
+    A shape can move the whole law by many times its `spread`. So the residual follows its `drift`,
+    and that is undone exactly at the end.
+    """
+    k, axes = len(point), np.eye(len(point))
+    pairs = list(combinations(range(k), 2))
+    directions = np.array([*axes, *(axes[i] + axes[j] for i, j in pairs)])
+    moves = step * np.vstack([0 * axes[0], *(_MULTIPLES[:, None] * own for own in directions)])
+    e = point[0] - moves[:, :1] * spread + moves[:, 1:] @ drift
+    values = function(e, tuple(point[j] + moves[:, j, None] for j in range(1, k)))
+    changes = (values[1:] - values[0]).reshape(len(directions), len(_MULTIPLES), -1)
+    first, bends = _FIRST @ changes[:k] / step, _SECOND @ changes / step**2
+    second = np.empty((k, k, len(spread)))
+    second[range(k), range(k)] = bends[:k]
+    for (i, j), both in zip(pairs, bends[k:], strict=True):
+        second[i, j] = second[j, i] = (both - bends[i] - bends[j]) / 2
+
+    def undone(slopes: FloatArray) -> FloatArray:
+        by_location = slopes[..., :1, :] / spread
+        return np.concatenate([by_location, slopes[..., 1:, :] + drift * by_location], axis=-2)
+
+    second = undone(undone(second).swapaxes(0, 1))
+    return np.vstack([values[0], undone(first), second[np.triu_indices(k)]])

@@ -58,7 +58,7 @@ class Mover(FromLimits):
 
 
 def difference_methods(menus: Sequence[Menu], censored: bool, robust: bool) -> Offers:
-    """From the two fits' own methods for R. `robust` says that their defaults suit a sandwich."""
+    """From the two fits' own methods for R. `robust` says that one has a sandwich covariance."""
     defaults = [menu.methods[menu.default] for menu in menus]
     credited = all(menu.default in ("dirichlet", "effective-size") for menu in menus)
     mover: Offers = {"mover": Method(partial(Mover, defaults, credited), robust=robust)}

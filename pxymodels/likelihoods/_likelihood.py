@@ -301,6 +301,11 @@ class RegularLikelihood(Likelihood):
         return not all(data.only_right_censored for data in self.data)
 
     @property
+    def flexible(self) -> bool:
+        """Whether any of its families is."""
+        return False
+
+    @property
     def may_fold(self) -> bool:
         """Whether a constrained maximum can vanish as the target's value moves."""
         return False

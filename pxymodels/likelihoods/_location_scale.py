@@ -254,6 +254,10 @@ class LocationScale(RegularLikelihood):
         return super().may_level_off or self.may_fold
 
     @property
+    def flexible(self) -> bool:
+        return any(family.flexible for family in self.layout.families)
+
+    @property
     def may_fold(self) -> bool:
         return any(family.law.may_level_off for family in self.layout.families)
 

@@ -37,6 +37,12 @@ class Lots(LocationScale):
         parts = units.layout, units.base, units.point, units.column_mean_squares
         return cls(units.data, *parts, in_lots)
 
+    def as_independent(self) -> LocationScale:
+        """The inverse of `around`."""
+        return LocationScale(
+            self.data, self.layout, self.base, self.point, self.column_mean_squares
+        )
+
     def pull_back(self, jet: Jet, theta: FloatArray) -> Jet:
         return super().pull_back(jet, theta).through(np.eye(self.layout.k, theta.shape[1]))
 

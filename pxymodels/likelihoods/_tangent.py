@@ -81,11 +81,17 @@ class Tangent(NamedTuple):
             parts.append((self.odds, _less(*(law.tail_terms(e, shapes, tail) for tail in Tail))))
 
         def total(j: int, which: int) -> FloatArray:
-            first, *rest = (_rows(factors[j], rows) * term[which] for factors, term in parts)
+            first, *rest = (_times(_rows(factors[j], rows), term[which]) for factors, term in parts)
             return sum(rest, first)
 
         size = range(own.size)
         return [total(j, 0) for j in size], [[total(j, 1 + i) for i in size] for j in size]
+
+
+def _times(factor: FloatArray, term: FloatArray) -> FloatArray:
+    """An end beyond the range of a bounded law has no log density, and counts for nothing."""
+    product = factor * term
+    return np.where(factor == 0, 0, product) if np.isnan(product).any() else product
 
 
 def _rows(factor: FloatArray, rows: Rows) -> FloatArray:

@@ -10,7 +10,7 @@ from scipy import linalg, special
 from pxymodels._notes import Kind, Note
 from pxymodels._typing import BoolArray, FloatArray
 from pxymodels.data._sample import Sample
-from pxymodels.inference._method import Offers
+from pxymodels.inference._method import Menu, Offers
 from pxymodels.inference.exact._lots import SCORES, lot_methods, share_limits
 from pxymodels.likelihoods._location_scale import LocationScale
 from pxymodels.likelihoods._lots import Lots
@@ -107,7 +107,10 @@ class LotsModel(LocationScaleModel):
         return "The spread within lots may be too small beside that between them."
 
     def _own_methods(self, target: Target) -> Offers:
-        return lot_methods(target, self._sample.covariates is not None)
+        plain = Menu(super()._own_methods(target), links=False)
+        return lot_methods(
+            target, self._sample.covariates is not None, plain.methods[plain.default]
+        )
 
     def _own_notes(self, estimates: Estimates) -> list[Note]:
         about, texts = self._sample.description, []

@@ -121,10 +121,7 @@ class DifferenceQuestion(Question):
     def menu(self) -> Menu:
         samples = [part.model._sample.description for part in self.parts]
         censored = any(about.only_right_censored(role) for about in samples for role in Role)
-        robust = self.cov_type in SANDWICHES and all(
-            part.cov_type not in SANDWICHES or part.menu.methods[part.menu.default].robust
-            for part in self.parts
-        )
+        robust = self.cov_type in SANDWICHES
         offers = difference_methods([part.menu for part in self.parts], censored, robust)
         return Menu(with_bootstrap(offers, samples), links=False)
 

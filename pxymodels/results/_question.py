@@ -73,9 +73,7 @@ class Question(ABC):
     @property
     def default(self) -> str:
         """The method that "auto" means."""
-        robust = self.menu.methods[self.menu.default].robust
-        plain = self.cov_type not in SANDWICHES or (robust and self.has_data)
-        return self.menu.default if plain else "wald"
+        return "wald" if self.cov_type in SANDWICHES and not self.has_data else self.menu.default
 
     def notes_on(self, interval: Any) -> list[str]:
         """What a summary should say of one of its intervals."""

@@ -447,6 +447,7 @@ def _template(
     clusters = {"groups": lots.clusters} if lots.cov_type == "cluster" else None
     fitting: dict[str, Any] = {"cov_type": lots.cov_type or "nonrobust", "cov_kwds": clusters}
     options = {**options, "lots": lots.codes if lots.cov_type is None else None}
+    asks = quantity is not None or lots.cov_type in SANDWICHES
     for _ in range(100):
         sides = list(_draw(truth, *design, streams, 1))
         drawn = [None if size is None else sides.pop(0) for size in sizes]
@@ -457,17 +458,17 @@ def _template(
             x, y = (d and d.values[0] for d in drawn)
             model = StressStrength.from_samples(x, y, **options, **status)
             model._require_estimate("A study")
-            if quantity is None and lots.cov_type not in SANDWICHES:
-                found: tuple[Fit, Menu, Target] = model._fit_at(None), model._menu(R), R
-            else:
+            if asks:
                 with collected_warnings():
                     results = model.fit(**fitting)
-                asked = _question_of(quantity(results), model) if quantity else results._question()
-                found = asked.clustered_fit, asked.menu, asked.target
+                answer = quantity(results) if quantity else results.reliability()
         except ValueError as refusal:
             error = refusal
             continue
-        censored = model._sample.description.censored
-        if censoring is None or any(censored[role] for role in found[2].directions):
-            return found
+        asked = _question_of(answer, model) if asks else None
+        target, censored = asked.target if asked else R, model._sample.description.censored
+        if censoring is None or any(censored[role] for role in target.directions):
+            if asked is None:
+                return model._fit_at(None), model._menu(R), R
+            return asked.clustered_fit, asked.menu, target
     raise ValueError(f"No sample from this truth suits the model. {error or 'None was censored.'}")

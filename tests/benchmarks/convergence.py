@@ -15,6 +15,7 @@ import pandas as pd
 import pxymodels as pxy
 from pxymodels.families import FAMILIES
 from tests.benchmarks.report import machine, markdown
+from tests.catalogue import TWO_PARAMETERS
 
 
 def random_side(family, rng, location):
@@ -59,7 +60,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", type=int, default=1000)
     designs = parser.parse_args().designs
-    counts = {name: Counter(outcome(name, seed) for seed in range(designs)) for name in FAMILIES}
+    counts = {
+        name: Counter(outcome(name, seed) for seed in range(designs)) for name in TWO_PARAMETERS
+    }
     table = pd.DataFrame(counts).T.fillna(0).astype(int)
     print(markdown(table.rename_axis("Family").reset_index()), machine(), sep="\n\n")
 

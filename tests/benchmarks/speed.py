@@ -175,6 +175,26 @@ def two_aucs():
     return Case(task, peer, 15, ours, lambda: Delong_test(*columns), check)
 
 
+def lots():
+    rng, lot = np.random.default_rng(1), np.repeat(np.arange(2000), 10)
+    frame = pd.DataFrame(
+        {"lot": lot, "y": 50 + rng.normal(size=2000)[lot] + rng.normal(size=len(lot))}
+    )
+
+    def check(ours, theirs):
+        assert_allclose(ours.llf, theirs.llf, rtol=1e-8)
+
+    def ours():
+        return from_formula("y ~ 1", frame, lots="lot", known_stress=45).fit()
+
+    def peer():
+        return smf.mixedlm("y ~ 1", frame, groups="lot").fit(reml=False)
+
+    return Case(
+        "Formula to fit, 20,000 rows in 2,000 lots", "`smf.mixedlm`", 100, ours, peer, check
+    )
+
+
 def weibull_wald():
     from reliability.Fitters import Fit_Weibull_2P
     from reliability.Other_functions import stress_strength

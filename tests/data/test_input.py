@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pxymodels as pxy
-from pxymodels.families import FAMILIES
+from pxymodels.families import FAMILIES, is_regular
 from tests.catalogue import MODELS, build, fitted, frame_for, models
 
 POSITIVE = {n for n, f in FAMILIES.items() if f.transform.positive} | {
@@ -180,7 +180,7 @@ def test_status_rules(name):
 
 @models(
     lambda e: (
-        not set(families_of(e)) <= set(FAMILIES) or "cv" in {*e.options, e.options.get("common")}
+        not all(map(is_regular, families_of(e))) or "cv" in {*e.options, e.options.get("common")}
     )
 )
 def test_a_model_refuses_censoring_or_covariates_and_names_those_that_take_them(name):

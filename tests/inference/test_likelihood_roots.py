@@ -9,7 +9,7 @@ import pxymodels as pxy
 from pxymodels.inference.likelihood._rstar import ModifiedRoot
 from pxymodels.numerics import _newton
 from pxymodels.targets._reliability import R
-from tests.catalogue import build, fitted, models
+from tests.catalogue import MODELS, build, fitted, models
 
 from_samples = pxy.StressStrength.from_samples
 LINKS = {
@@ -117,8 +117,15 @@ def regular(entry):
     return entry.options.get("family") not in irregular and "cv" not in entry.options
 
 
-# After late entry, the evidence against a far lower location is bounded.
-@models(lambda entry: regular(entry) and "entry" not in entry.options)
+# After late entry, the evidence against a far lower location is bounded. The threshold of weibull3
+# and the numerical tails of a SciPy family do not reach so far.
+@models(
+    lambda e: (
+        regular(e)
+        and not {"entry", "lots"} & set(e.options)
+        and e not in (MODELS["weibull3"], MODELS["scipy"])
+    )
+)
 def test_constrained_fits_reach_a_probability_of_1e_minus_50(name):
     test = fitted(name).test_R(1e-50, method="rstar", alternative="larger")
     assert np.isfinite(test.statistic) and test.statistic > 6

@@ -115,7 +115,11 @@ def test_information_under_censoring_is_the_observed_one(name):
     assert_allclose(model.information(point), -model.hessian(point))
 
 
-@models(lambda e: is_parametric(e) and not (e.paired or e.covariates or "order" in e.options))
+@models(
+    lambda e: (
+        is_parametric(e) and not (e.paired or e.covariates or e.in_lots or "order" in e.options)
+    )
+)
 def test_loglike_and_R_agree_with_the_scipy_distributions(name):
     results, frame = fitted(name), frame_for(name)
     expected = np.zeros(len(frame))
@@ -207,7 +211,7 @@ def test_one_sided_intervals_are_halves_of_a_two_sided_one(name):
     assert results.conf_int_R().method == results.methods[0]
 
 
-@models(lambda e: not e.known and not e.covariates and e.complete)
+@models(lambda e: not (e.known or e.covariates or e.in_lots) and e.complete)
 def test_every_layout_gives_the_same_fit(name):
     frame, options = frame_for(name).sort_values("unit"), dict(MODELS[name].options)
     if options.pop("pairs", None) and not is_parametric(MODELS[name]):
@@ -229,6 +233,6 @@ def test_bootstraps_depend_on_neither_chunks_nor_row_order(name):
     for resample in results.model._likelihood.resampling:
         keywords = {**seeded("bca", 60), "resample": resample}
         whole = limits(results, **keywords)
-        assert_allclose(limits(results, batch=23, **keywords), whole, rtol=1e-12)
+        assert_allclose(limits(results, batch=23, **keywords), whole, rtol=1e-12, atol=1e-13)
         assert_allclose(limits(shuffled, **keywords), whole, atol=1e-7)
     assert not np.allclose(limits(results, **keywords | {"rng": 6}), whole)

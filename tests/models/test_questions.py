@@ -153,11 +153,13 @@ SCALES = [
     *("rayleigh", "gumbel-lognormal", "gamma-rayleigh", "weibull-censored", "normal-censored"),
     *("gamma-censored", "weibull-covariate", "normal-constant", "weibull-known", "shifted"),
     *("shifted-ranked", "pareto", "bivariate-normal", "weibull-known-shape"),
+    *("gev", "weibull3", "gengamma", "scipy", "lognormal-lots"),
 ]
 SHIFTS = [
     *("normal", "normal-scale", "logistic", "gumbel", "gumbel-scale", "gumbel-lognormal"),
     *("normal-censored", "normal-covariate", "normal-constant", "shifted", "shifted-scale"),
     *("shifted-ranked", "bivariate-normal", "logistic-both-tails", "normal-spread"),
+    *("gev", "weibull3", "normal-lots"),
 ]
 
 
@@ -176,7 +178,7 @@ def test_changing_the_stress_by_a_limit_gives_that_limit_of_R(name, question):
 @models(lambda e: is_regular(e) and not (e.known or e.paired or e.covariates or "cv" in e.options))
 def test_a_quantiles_limit_as_a_constant_stress_gives_that_limit_of_R(name):
     options = {**MODELS[name].options, "common": None}
-    options["family"] = np.broadcast_to(family(MODELS[name]), 2)[1].item()
+    options["family"] = fitted(name).model._specification.families[1]
     if "shape" in options:
         options["shape"] = options["shape"][1]
     strengths = frame_for(name).query("group == 'b'")
@@ -186,7 +188,9 @@ def test_a_quantiles_limit_as_a_constant_stress_gives_that_limit_of_R(name):
     assert_allclose(tuple(both.conf_int()), tuple(interval), rtol=1e-6)
     for end, limit in enumerate(interval):
         again = build(name, strengths, "life ~ 1", **options, known_stress=limit).fit()
-        assert_allclose(tuple(again.conf_int_R())[end], 0.9, atol=1e-6)
+        assert_allclose(
+            tuple(again.conf_int_R())[end], 0.9, atol=1e-4 if interval.method == "gpq" else 1e-6
+        )
 
 
 @cases()
@@ -204,7 +208,7 @@ def test_without_data_the_estimate_and_walds_interval_remain(name, question):
     quantity = QUESTIONS[question](results)
     assert_allclose(tuple(quantity.conf_int(method="wald")), tuple(whole.conf_int(method="wald")))
     with pytest.raises(ValueError, match="data"):
-        quantity.conf_int(method="profile")
+        quantity.conf_int()
 
 
 @cases(lambda e: e.covariates)

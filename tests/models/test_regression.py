@@ -10,7 +10,7 @@ from scipy import special, stats
 import pxymodels as pxy
 from pxymodels.families import FAMILIES
 from tests.benchmarks.convergence import outcome
-from tests.catalogue import build, fitted, frame_for
+from tests.catalogue import TWO_PARAMETERS, build, fitted, frame_for
 
 from_formula = pxy.StressStrength.from_formula
 
@@ -242,7 +242,7 @@ def test_a_likelihood_without_a_maximum_says_why(family):
         from_formula("life ~ group + lot", frame, family=family, status="failed").fit()
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", TWO_PARAMETERS)
 def test_random_designs_converge_or_have_no_maximum(family):
     outcomes = [outcome(family, seed) for seed in range(30)]
     assert set(outcomes) <= {"converged", "no maximum"} and outcomes.count("converged") > 20

@@ -88,7 +88,7 @@ def test_so_do_sandwiches_and_the_acceleration_of_bca(name):
     assert_allclose(*(_acceleration(res.model._fit, R) for res in (counted, repeated)), 1e-5)
 
 
-@models(lambda entry: "order" not in entry.options)
+@models(lambda entry: "order" not in entry.options and not entry.in_lots)
 def test_a_billion_units_a_row_are_resampled_with_the_right_spread(name):
     results = counted_and_repeated(name, 10**9)[0]
     assert results.nobs > 10**10
@@ -210,7 +210,7 @@ def test_a_count_that_is_none_is_refused(count, message):
         build("normal", frame, freq_weights="n")
 
 
-@models(lambda entry: entry.options.get("family") not in THRESHOLDS)
+@models(lambda e: e.options.get("family") not in THRESHOLDS and not e.in_lots)
 def test_sampling_weights_give_the_estimates_of_counts_at_any_scale(name):
     frame = frame_for(name).assign(n=lambda d: np.array([2, 1, 3, 0, 1, 4])[d.unit % 6])
     small, large = (
@@ -219,11 +219,11 @@ def test_sampling_weights_give_the_estimates_of_counts_at_any_scale(name):
     )
     assert_allclose(small.R, counted_and_repeated(name)[0].R, rtol=1e-7)
     assert_allclose([small.llf, *small.conf_int_R()], [large.llf, *large.conf_int_R()], 1e-7)
-    own = ("effective-size",) if "nonparametric" in name else ()
+    own = "effective-size" if "nonparametric" in name else "jackknife"
     assert (small.cov_type, small.conf_int_R().method) == ("HC0", small.methods[0])
     assert small.nobs == (frame.n > 0).sum() // (1 + MODELS[name].paired)
     assert "effective sample size" in " ".join(small.notes)
-    assert small.methods == (*own, "wald", "percentile", "bc", "bca")
+    assert small.methods == (own, "wald", "percentile", "bc", "bca")
 
 
 @pytest.mark.parametrize("family", ["normal", "nonparametric"])
@@ -257,7 +257,7 @@ def test_what_ignores_sampling_weights_is_refused():
         lambda: results.test_fit(),
         lambda: pxy.simulate_coverage(results),
         lambda: pxy.difference(results, build("weibull").fit(), paired=False).conf_int(
-            method="mover"
+            method="rstar"
         ),
         lambda: build("pareto", sampling_weights="temp"),
     ):

@@ -32,7 +32,8 @@ def test_labelled_members_agree_with_each_other(name):
 @models()
 def test_linear_hypotheses(name):
     results = fitted(name)
-    last, estimate, error = results.params.index[-1], results.params.iloc[-1], results.bse.iloc[-1]
+    last = results.pvalues.dropna().index[-1]
+    estimate, error = results.params[last], results.bse[last]
     hypothesis = f"{last} = {estimate - 2 * error:.17f}"
     assert_allclose(results.t_test(hypothesis).tvalue, 2)
     assert_allclose(results.wald_test(hypothesis).statistic, 4)

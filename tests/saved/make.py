@@ -77,7 +77,8 @@ def record_fits():
 
 def record_digest(results):
     """The same for those."""
-    return [results.R, results.llf, results.nobs, len(results.notes), *results.conf_int_R()]
+    interval = results.conf_int_R(method="wald" if results.cov_type == "HC0" else "auto")
+    return [results.R, results.llf, results.nobs, len(results.notes), *interval]
 
 
 def save_new(folder, fits, digest):

@@ -169,7 +169,8 @@ def test_copies_of_a_unit_in_one_cluster_add_nothing():
         for rows in (frame, pd.concat([frame] * 3, ignore_index=True))
     )
     assert_allclose(thrice.bse, once.bse)
-    assert thrice.conf_int().method == "wald"
+    assert thrice.conf_int().method == "mover"
+    assert_allclose(thrice.conf_int(), once.conf_int())
 
 
 def test_refusals():

@@ -23,6 +23,8 @@ HEAVY = {
 @pytest.mark.parametrize("law", HEAVY)
 def test_r_and_its_error_match_direct_integration(family, law):
     known, values = HEAVY[law], [1890, 1370, 1660, 1100, 1550, 1540]
+    if FAMILIES[family].flexible:
+        values = stats.weibull_min(3.5, 500, 1100).ppf((np.arange(30) + 0.5) / 30)
     results = pxy.StressStrength.from_samples(None, values, family=family, known_stress=known).fit()
 
     def chance(params):

@@ -7,17 +7,17 @@ one-way random models based on generalized confidence intervals. Technometrics 4
 Wald, A. (1947). A note on regression analysis. Annals of Mathematical Statistics 18, 586-589.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import special
 
-from pxymodels._typing import FloatArray, IntArray
+from pxymodels._typing import FloatArray, IntArray, Role
 from pxymodels.families._family import Member
 from pxymodels.families._gamma import log_gamma_quantile
 from pxymodels.families._joint import Independent, take
 from pxymodels.inference._method import Method, Offers, Unavailable
-from pxymodels.inference._pivot import FromLimits, Pivot
+from pxymodels.inference._pivot import Envelope, FromLimits, Pivot
 from pxymodels.inference._tabulated_pivot import TabulatedPivot
 from pxymodels.inference.exact._normal import NoncentralT
 from pxymodels.inference.exact._quasi_random import normal_points
@@ -35,16 +35,18 @@ _RUN = 2048
 _MOST_LOST = 1e-3
 # However negative the variance between lots, the total keeps this much of that within.
 _LEAST_SHARE = 0.1
+# Each side takes every other dimension of the points: between lots, location, and within lots.
+_FIRST_DIMENSION = {Role.STRENGTH: 0, Role.STRESS: 1}
 #: The normal scores at which `share_limits` gives its limits.
 SCORES = np.linspace(-8, 8, 321)
 
 
-def lot_methods(target: Target, covariates: bool) -> Offers:
-    """Best first."""
+def lot_methods(target: Target, covariates: bool, without_lots: Method) -> Offers:
+    """Best first. `without_lots` is the default for independent units."""
     plain = isinstance(target, Quantile) and not covariates
     boundary = Unavailable("the variance between lots is often at 0, where its theory fails")
     return {
-        "gpq": Method(_generalised),
+        "gpq": Method(partial(_generalised, without_lots)),
         "anova": Method(Anova) if plain else Unavailable("it is for a quantile without covariates"),
         "wald": WALD,
         **dict.fromkeys(("rstar", "profile"), boundary),
@@ -66,10 +68,11 @@ def _pivotal_laws(fit: Fit, row: int, pulls: FloatArray) -> Independent:
     likelihood: Lots = fit.likelihood
     layout, weights, totals = likelihood.layout, [], []
     for s, analysis in enumerate(likelihood.analyses):
-        within = analysis.within[row] / _chi_squared(analysis.df_within, 3 * s + 2)
+        first = _FIRST_DIMENSION[layout.roles[s]]
+        within = analysis.within[row] / _chi_squared(analysis.df_within, first + 4)
         ratio = np.zeros(len(within))
         if s in likelihood.in_lots:
-            ratio = analysis.ratio_at(row, within * _chi_squared(analysis.df_between, 3 * s))
+            ratio = analysis.ratio_at(row, within * _chi_squared(analysis.df_between, first))
         totals.append(within * np.maximum(1 + ratio, _LEAST_SHARE))
         factors = 1 + np.outer(np.maximum(ratio[1:], 0), likelihood.squares[s].sizes)
         weights.append(1 / (within[1:, None] * factors))
@@ -85,7 +88,7 @@ def _pivotal_laws(fit: Fit, row: int, pulls: FloatArray) -> Independent:
 
 def _pivotal_locations(likelihood: Lots, row: int, weights: list[FloatArray]) -> list[FloatArray]:
     """Generalised least squares under each point's `weights`, plus its normal error."""
-    z = normal_points(6)[[1, 4]]
+    z = normal_points(6)[[_FIRST_DIMENSION[role] + 2 for role in likelihood.layout.roles]]
     sides = [own.take(slice(row, row + 1)) for own in likelihood.squares]
     if likelihood.data[0].design is None:
         sums = (own @ side.products[0, :, 0] for own, side in zip(weights, sides, strict=True))
@@ -105,7 +108,8 @@ def _pivotal_locations(likelihood: Lots, row: int, weights: list[FloatArray]) ->
     return [means[0] + error * z[0], means[1] + shared * z[0] + rest * z[1]]
 
 
-def _generalised(fit: Fit, target: Target) -> Pivot:
+def _generalised(without_lots: Method, fit: Fit, target: Target) -> Pivot:
+    """Lots that happen to agree closely never make an interval narrower than it is without them."""
     tables, points = [], np.arange(normal_points(6).shape[1])
     # How much each side's location moves the target.
     pulls = np.nan_to_num(target.jet(fit.joint).gradient[:, ::2])
@@ -115,8 +119,11 @@ def _generalised(fit: Fit, target: Target) -> Pivot:
         table = np.concatenate([target.value(take(laws, run)) for run in points.reshape(-1, _RUN)])
         lost = np.isnan(table)
         tables.append(np.empty(0) if lost.mean() > _MOST_LOST else np.sort(table[~lost]))
-    pivot = TabulatedPivot(tables, fit.value(target))
-    pivot.failure = "its integrals did not converge at the spreads that so few lots allow"
+    plain = without_lots.build(Fit.of(fit.likelihood.as_independent()), target)
+    pivot = Envelope(TabulatedPivot(tables, fit.value(target)), plain, every=True)
+    pivot.failure = (
+        "a search, or an integral at the spreads that so few lots allow, did not converge"
+    )
     return pivot
 
 

@@ -23,6 +23,8 @@ _STAGE = 0.8
 _FAR_INDEX, _FAR = 12.0, 200.0
 # Where bounded laws do not overlap, a limit on the estimate's side goes no further than this index.
 _SURE = 8.0
+# A flexible family may be unable to reach a value at all, and each failed fit is slow.
+_PATIENCE = 40
 
 
 def once_each(
@@ -48,6 +50,8 @@ class SignedRoot(Pivot):
         self._apart = (
             np.isinf(self.centre) & target.is_probability & np.isfinite(fit.theta).all(axis=1)
         )
+        #: How many more times each sample's fits may fail before it is given up.
+        self._patience = np.full(len(fit), _PATIENCE if self.likelihood.flexible else np.inf)
         if self._apart.any():
             self._bring_together()
         if self.likelihood.may_level_off:
@@ -69,7 +73,11 @@ class SignedRoot(Pivot):
         self.spread = self._stride = np.where(self._apart, 1.0, self.spread)
 
     def deviate(self, value: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
-        return once_each(lambda at, samples: self._evaluate(at, samples)[0], value, rows)
+        found = once_each(lambda at, samples: self._evaluate(at, samples)[0], value, rows)
+        return self._unless_given_up(found, rows)
+
+    def _unless_given_up(self, found: FloatArray, rows: IntArray) -> FloatArray:
+        return np.where(self._patience[rows] > 0, found, np.nan)
 
     def _evaluate(self, value: FloatArray, rows: IntArray) -> tuple[FloatArray, Maximum]:
         held = self._fit(value, rows)
@@ -78,7 +86,7 @@ class SignedRoot(Pivot):
         return deviate, held
 
     def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
-        return self._crossing(level, rows)[0]
+        return self._unless_given_up(self._crossing(level, rows)[0], rows)
 
     def _crossing(self, level: FloatArray, rows: IntArray) -> tuple[FloatArray, Maximum]:
         # Follow the maximum that starts at the estimate. Where another wins at the limit so found,
@@ -163,7 +171,8 @@ class SignedRoot(Pivot):
         position, goal, theta = np.arcsinh(origin), np.arcsinh(value), theta.copy()
         stride, found = np.full(len(rows), _STAGE), Maximum.unknown(*theta.shape)
         low, high = self.range
-        pending = np.flatnonzero((value > low) & (value < high) & np.isfinite(position))
+        possible = (value > low) & (value < high) & np.isfinite(position)
+        pending = np.flatnonzero(possible & (self._patience[rows] > 0))
         while pending.size:
             remaining = (goal - position)[pending]
             step = np.clip(remaining, -stride[pending], stride[pending])
@@ -174,6 +183,7 @@ class SignedRoot(Pivot):
                 theta[pending], rows[pending], (self.target, stage), moving
             )
             worked = ~np.isnan(held.value)
+            self._patience[np.unique(rows[pending[~worked]])] -= 1
             found.put(pending[worked & final], held, worked & final)
             theta[pending[worked]] = held.theta[worked]
             position[pending] += np.where(worked, step, 0)

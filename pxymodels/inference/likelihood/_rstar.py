@@ -70,7 +70,7 @@ class ModifiedRoot(SignedRoot):
         if at.size:
             sign, _, further = self._scan(value[at], rows[at])
             deviate[at] = sign * np.fmin(sign * deviate[at], np.fmin.reduce(further, axis=1))
-        return deviate
+        return self._unless_given_up(deviate, rows)
 
     def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
         value, held = self._crossing(level, rows)
@@ -85,7 +85,7 @@ class ModifiedRoot(SignedRoot):
                 return self._evaluate(trial, rows[at[tasks]])[0] - level[at[tasks]]
 
             value[at] = self._root(excess, first, self._scan_step * self.spread[rows[at]], rows[at])
-        return value
+        return self._unless_given_up(value, rows)
 
     def _bump_possible(self, held: Maximum, rows: IntArray) -> BoolArray:
         """Where the constrained maximum has lost much curvature, so that r* may have a bump."""

@@ -20,6 +20,8 @@ from pxymodels.targets._target import Target
 
 # A cluster with less than this share of its side moves the fit by its influence, without a refit.
 _SLIGHT_SHARE = 1 / 199.5
+# Beyond this effective number of clusters, the allowance for the spreads fades.
+_FEW = 40
 
 
 class Deleted(NamedTuple):
@@ -86,7 +88,7 @@ def _corrected(fit: Fit, target: Target, deleted: Deleted) -> tuple[float, float
         model = np.einsum("ij,jk,ik->i", contrasts, covariance, contrasts)
         effects = np.nan_to_num(weights @ (deleted.changes @ contrasts.T) ** 2 / model, posinf=0)
         wanting = (model * (effects.max() - effects))[: len(spreads)]
-        variance += gradient[spreads] ** 2 @ wanting
+        variance += gradient[spreads] ** 2 @ wanting * min(np.sqrt(_FEW / deleted.effective), 1)
     bias = (deleted.repeats * (1 - deleted.share)) @ moves
     return value - bias, np.sqrt(variance), max(deleted.effective - 1, 1)
 
