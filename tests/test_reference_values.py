@@ -1,8 +1,8 @@
 """Values from the papers, from R and from high-precision computation, each with its source.
 
 The files reference/synthetic_*.csv are simulated, and are not measurements. channing.csv is
-`channing` in the R package boot, less the rows without time at risk, port_pirie.csv is
-`portpirie` in texmex, asah.csv is `aSAH` in pROC, and pastes.csv is `Pastes` in lme4.
+`channing` in the R package boot, less the rows without time at risk, and asah.csv is `aSAH` in
+pROC.
 """
 
 import json
@@ -35,6 +35,7 @@ def fit(case):
 def test_value(case, check):
     names = {"res": case["data"] and fit(case), "pxy": pxy, "stats": stats}
     names["refit"] = lambda formula: fit(case | {"formula": formula})
+    names["as_family"] = lambda f: fit(case | {"options": case["options"] | {"family": f}})
     assert_allclose(
         eval(check["expr"], names), check["expect"], check["rtol"], err_msg=check["source"]
     )
@@ -48,8 +49,11 @@ def test_the_data_sets_are_whole_and_credited():
         "insulating_fluid": (41, 2),
         "cracks": (9, 3),
         "turbine_wheels": (22, 3),
+        "pastes": (60, 2),
+        "port_pirie": (65, 2),
     }
     assert sorted(pxy.datasets.__all__) == sorted(f"load_{name}" for name in shapes)
     for name, shape in shapes.items():
         load = getattr(pxy.datasets, f"load_{name}")
-        assert load().shape == shape and any(n in load.__doc__ for n in ("Nelson", "Ng", "Meeker"))
+        assert load().shape == shape
+        assert any(name in load.__doc__ for name in ("Nelson", "Ng", "Meeker", "Davies", "Coles"))

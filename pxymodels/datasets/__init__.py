@@ -1,4 +1,4 @@
-"""Six small real data sets."""
+"""Eight small real data sets."""
 
 from importlib import resources as _resources
 
@@ -9,6 +9,8 @@ __all__ = [
     "load_cracks",
     "load_insulating_fluid",
     "load_motorettes",
+    "load_pastes",
+    "load_port_pirie",
     "load_turbine_wheels",
     "load_two_parts",
 ]
@@ -116,3 +118,35 @@ def load_turbine_wheels() -> _pd.DataFrame:
     and L. Escobar, *Statistical Methods for Reliability Data* (1998).
     """
     return _read("turbine_wheels")
+
+
+def load_pastes() -> _pd.DataFrame:
+    """The strength of a chemical paste: six assays from each of ten deliveries.
+
+    Returns
+    -------
+    DataFrame
+        The ``strength``, and its ``batch``.
+
+    Notes
+    -----
+    The data are ``Pastes`` in the R package lme4, without its casks. It takes them from O. L.
+    Davies and P. L. Goldsmith, *Statistical Methods in Research and Production* (1972).
+    """
+    return _read("pastes")
+
+
+def load_port_pirie() -> _pd.DataFrame:
+    """The highest sea level of each year from 1923 to 1987 at Port Pirie, South Australia.
+
+    Returns
+    -------
+    DataFrame
+        The ``year``, and the level in ``metres``.
+
+    Notes
+    -----
+    The data are ``portpirie`` in the R package texmex. They are studied in S. Coles, *An
+    Introduction to Statistical Modeling of Extreme Values* (2001).
+    """
+    return _read("port_pirie")

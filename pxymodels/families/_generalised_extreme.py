@@ -10,8 +10,6 @@ the likelihood regular there, and can only widen them.
 References
 ----------
 Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values, chapter 3.
-Smith, R. L. (1985). Maximum likelihood estimation in a class of nonregular cases. Biometrika 72,
-67-90.
 """
 
 from collections.abc import Callable

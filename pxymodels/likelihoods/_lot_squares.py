@@ -84,7 +84,7 @@ class Analysis:
     """The analysis of variance of one side by itself, with the first sample's design.
 
     At the true g, `between`(g) and `within` are independent, and are the variance within lots times
-    chi-squared variables on `df_between` and `df_within` (Wald 1947). That is exact for any sizes
+    chi-squared variables on `df_between` and `df_within`. That is exact for any sizes
     and covariates.
     """
 

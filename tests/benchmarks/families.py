@@ -35,7 +35,10 @@ RANGES = {"gev": (-0.45, 0.8), "weibull3": (1.5, 12), "gengamma": (-1.5, 2)}
 def fit_cell(family, number):
     """SciPy starts at the truth. It may run off to where the likelihood has no maximum."""
     rng = np.random.default_rng(seed(family, number))
-    law, size = LAWS[family](rng.uniform(*RANGES[family])), int(15 * 30 ** rng.random())
+    shape = rng.uniform(*RANGES[family])
+    # SciPy's gengamma has no scale for a shape nearer 0.
+    shape = np.copysign(max(abs(shape), 0.05 * (family == "gengamma")), shape)
+    law, size = LAWS[family](shape), int(15 * 30 ** rng.random())
     values, unit = law.rvs(size, random_state=rng), 10 ** rng.uniform(-6, 6)
     start = (
         {"floc": 0, "scale": law.kwds["scale"]} if family == "gengamma" else {"loc": 0, "scale": 1}

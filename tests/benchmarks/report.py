@@ -1,8 +1,10 @@
 """Printing what a study or a benchmark found."""
 
 import argparse
+import importlib
 import os
 import platform
+import sys
 import zlib
 from importlib import metadata
 
@@ -38,7 +40,9 @@ def in_parallel(function, cells):
 
 def run_parts(description, *parts):
     """Print the tables of the parts that the command line names, or of all."""
-    parts = {part.__name__: part for part in parts}
+    # Workers can import a function from the module under its own name, and not from __main__.
+    module = importlib.import_module(sys.modules["__main__"].__spec__.name)
+    parts = {part.__name__: getattr(module, part.__name__) for part in parts}
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", default=list(parts))
     for name in parser.parse_args().parts:

@@ -300,6 +300,7 @@ def weibull_intervals():
 
 CASES = [
     *(fit_small, fit_large, rstar, normal_bca, normal_bca_cases, rank_bca, rank_large, two_aucs),
+    lots,
     *(weibull_wald, weibull_bootstrap, weibull_regression, weibull_intervals),
 ]
 

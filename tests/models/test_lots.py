@@ -14,9 +14,8 @@ from statsmodels.stats.anova import anova_lm
 
 import pxymodels as pxy
 from tests.benchmarks import lots
-from tests.test_reference_values import FOLDER
 
-PASTES = pd.read_csv(FOLDER / "pastes.csv")
+PASTES = pxy.datasets.load_pastes()
 from_formula, from_samples = pxy.StressStrength.from_formula, pxy.StressStrength.from_samples
 
 

@@ -3,7 +3,6 @@
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
@@ -12,9 +11,8 @@ from scipy import stats
 import pxymodels as pxy
 from tests.benchmarks import across
 from tests.catalogue import QUESTIONS, frame_for
-from tests.test_reference_values import FOLDER
 
-PASTES = pd.read_csv(FOLDER / "pastes.csv")
+PASTES = pxy.datasets.load_pastes()
 TWO = ["normal", "weibull"]
 
 

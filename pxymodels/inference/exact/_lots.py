@@ -1,11 +1,4 @@
-"""The methods for units in lots: generalised pivots, and CMH-17's tolerance bound.
-
-References
-----------
-Krishnamoorthy, K. and Mathew, T. (2004). One-sided tolerance limits in balanced and unbalanced
-one-way random models based on generalized confidence intervals. Technometrics 46, 44-52.
-Wald, A. (1947). A note on regression analysis. Annals of Mathematical Statistics 18, 586-589.
-"""
+"""The methods for units in lots: generalised pivots, and CMH-17's tolerance bound."""
 
 from functools import lru_cache, partial
 
@@ -140,7 +133,7 @@ def _tolerance_factor(n: float, index: float, level: FloatArray) -> FloatArray:
 
 
 class Anova(FromLimits):
-    """CMH-17-1G, section 8.3.5.2.
+    """CMH-17's bound for batches that differ.
 
     Its factor is a weighted mean of those for all the units and for one unit from each lot.
     """
@@ -176,7 +169,7 @@ def lot_effect(analysis: Analysis) -> tuple[float, int, int, float]:
 
 @np.errstate(all="ignore")
 def share_limits(analysis: Analysis) -> FloatArray:
-    """Wald's exact limits of one sample's share of variance between lots, at each of `SCORES`."""
+    """The exact limits of one sample's share of variance between lots, at each of `SCORES`."""
     shapes = analysis.df_between / 2, analysis.df_within / 2
     tail = special.ndtr(-np.abs(SCORES))
     low, high = special.betaincinv(*shapes, tail), special.betaincinv(*shapes[::-1], tail)
