@@ -97,20 +97,24 @@ class Warped(ShapedLaw):
 GEV, WEIBULL3 = Warped(LARGEST_EXTREME), Warped(SMALLEST_EXTREME)
 
 
+_INSTEAD_OF_GEV = (
+    "Use family='gumbel' for a stress, as its upper tail has no end, or across_families for a "
+    "strength"
+)
+
+
 def _gev_doubt(tau: float, shape: float) -> str | None:
     text = (
         f"a shape of {shape:.3g}. At -0.5 or below, the usual theory fails, and no interval here "
-        "has its stated confidence. Use family='gumbel', whose upper tail has no end, or "
-        "family='nonparametric'"
+        f"has its stated confidence. {_INSTEAD_OF_GEV}"
     )
     return text if shape <= -0.5 else None
 
 
 def _weibull_doubt(tau: float, xi: float) -> str | None:
     text = (
-        f"a shape of {1 / xi:.3g}. At 2 or below, the usual theory fails, and no "
-        "interval here has its stated confidence. Use family='weibull', whose threshold is 0, or "
-        "family='shifted_exponential' if the shape is near 1"
+        f"a shape of {1 / xi:.3g}. At 2 or below, the usual theory fails, and a bound here can be "
+        "far too high. Use family='weibull', whose threshold is 0, or across_families"
     )
     return text if xi >= 0.5 else None
 
@@ -125,7 +129,7 @@ FAMILIES = (
         doubt=_gev_doubt,
         no_maximum=(
             "The gev likelihood rises without limit once the shape is below -1, with the end of "
-            "the range at the largest value. Use family='gumbel' or family='nonparametric'."
+            f"the range at the largest value. {_INSTEAD_OF_GEV}."
         ),
     ),
     Family(
@@ -137,8 +141,9 @@ FAMILIES = (
         doubt=_weibull_doubt,
         no_maximum=(
             "The weibull3 likelihood has none if it rises as the threshold falls without limit, as "
-            "for data skewed to the left: use family='weibull'. Nor has it if the threshold rises "
-            "to the smallest value, with a shape below 1: use family='shifted_exponential'."
+            "for data skewed to the left, or as the threshold nears the smallest value, with a "
+            "shape below 1. Use family='weibull', or for two samples of the second kind "
+            "family='shifted_exponential'."
         ),
     ),
 )

@@ -16,9 +16,9 @@ from pxymodels.likelihoods._product import error_of_difference
 from pxymodels.targets._difference import Difference, chance_between
 from pxymodels.targets._reliability import R
 
-# A correlation is discounted as if this many of its degrees of freedom had none. With 4, a limit
-# missed in up to 4.6% of samples of 30 + 30.
-_UNSEEN = 5
+# Only limits that are already cautious get any credit for a correlation. With 4 for those without
+# a family, a limit missed in up to 4.6% of samples of 30 + 30.
+_UNSEEN = {"dirichlet": 5, "effective-size": 5, "jackknife": 10}
 
 
 class Mover(FromLimits):
@@ -26,25 +26,24 @@ class Mover(FromLimits):
 
     The distance from each estimate of R to its own limit stands in for a multiple of its standard
     error, in the direction that moves the difference towards the limit that is wanted.
-    Those are opposite directions, which a positive correlation does not cancel, so it counts as 0
-    unless it is `credited`. That is for limits that are already cautious, as those without a
-    family.
+    Those are opposite directions, which a positive correlation does not cancel, so it is discounted
+    as if `unseen` of its degrees of freedom had none.
     """
 
     failure = "one of the two fits has no default interval"
 
     def __init__(
-        self, methods: Sequence[Method], credited: bool, fit: Fit, target: Difference
+        self, methods: Sequence[Method], unseen: float, fit: Fit, target: Difference
     ) -> None:
         fits = fit.likelihood.fits(fit.theta)
         self._pivots = [method.build(own, R) for method, own in zip(methods, fits, strict=True)]
         self._indices = [own.value(R) for own in fits]
-        correlation = fit.likelihood.correlation(fit.theta)
+        correlation, parts = fit.likelihood.correlation(fit.theta), fit.likelihood.parts
         # Two measurements that agree on every unit so far may yet differ on the next.
-        trust = 0.0
-        if credited:
-            df = np.fmin(*(part.variance_df for part in fit.likelihood.parts))
-            trust = np.maximum(1 - _UNSEEN / np.fmin(df, fit.likelihood.correlation_df), 0)
+        df = np.fmin.reduce(
+            [getattr(part, "variance_df", np.nan) + 0 * correlation for part in parts]
+        )
+        trust = np.maximum(1 - unseen / np.fmin(df, fit.likelihood.correlation_df), 0)
         self._correlation = np.minimum(correlation, trust * correlation)
         self.centre, self._unit = fit.value(target), target.scale.unit
 
@@ -60,8 +59,8 @@ class Mover(FromLimits):
 def difference_methods(menus: Sequence[Menu], censored: bool, robust: bool) -> Offers:
     """From the two fits' own methods for R. `robust` says that one has a sandwich covariance."""
     defaults = [menu.methods[menu.default] for menu in menus]
-    credited = all(menu.default in ("dirichlet", "effective-size") for menu in menus)
-    mover: Offers = {"mover": Method(partial(Mover, defaults, credited), robust=robust)}
+    unseen = max(_UNSEEN.get(menu.default, np.inf) for menu in menus)
+    mover: Offers = {"mover": Method(partial(Mover, defaults, unseen), robust=robust)}
     if not all({"rstar", "rstar-censored"} & set(menu.methods) for menu in menus):
         reason = Unavailable("it needs two regular families, without thresholds or ties")
         wald = WALD if all("wald" in menu.methods for menu in menus) else reason

@@ -109,6 +109,11 @@ class OutermostQuestion(Question):
         }
         return tables[0][0], [distinct.get(row) for row in rows]
 
+    def instead_of(self, method: str) -> str:
+        if method != DEFAULT:
+            return "Use the default."
+        return "If that family can be excluded on other grounds, leave it out of families=."
+
     def notes_on(self, interval: Any) -> list[str]:
         if interval.method != DEFAULT:
             return []

@@ -61,13 +61,9 @@ class Procedure:
     def _checked(self, values: FloatArray, limits: FloatArray) -> int:
         """Refuse a failure, pass on a caveat, and count the degenerate replicates."""
         if np.isnan(values).any():
-            default = self._question.menu.default
-            other = f"Use {default!r}."
-            if default == self.name:
-                other = "compare_intervals() shows which methods have one."
             raise ConvergenceError(
                 f"The method {self.name!r} is degenerate here and has no answer: "
-                f"{self.pivot.failure}. {other}"
+                f"{self.pivot.failure}. {self._question.instead_of(self.name)}"
             )
         caveat = self.pivot.caveat(limits)
         if caveat:

@@ -75,6 +75,12 @@ class Question(ABC):
         """The method that "auto" means."""
         return "wald" if self.cov_type in SANDWICHES and not self.has_data else self.menu.default
 
+    def instead_of(self, method: str) -> str:
+        """What to try when a method has no answer."""
+        if method == self.menu.default:
+            return "compare_intervals() shows which methods have one."
+        return f"Use {self.menu.default!r}."
+
     def notes_on(self, interval: Any) -> list[str]:
         """What a summary should say of one of its intervals."""
         return []

@@ -76,7 +76,8 @@ def across_families(
             for label, pair in pending.items():
                 family = pair[0] if pair[0] == pair[1] else pair
                 try:
-                    model = StressStrength.from_formula(formula, data, family=family, **options)
+                    own = _with_own_spread(pair[0], options)
+                    model = StressStrength.from_formula(formula, data, family=family, **own)
                     fits[label] = model.fit(**fitting)
                 except ValueError as error:
                     errors[label] = error
@@ -120,13 +121,19 @@ def candidate_pairs(
 
 
 def _default(role: Role, signed: bool, options: dict[str, Any]) -> list[str]:
-    """Those of the default candidates that take the options."""
-    names = [*_USUAL, *["gumbel"] * (role is Role.STRESS), *_SIGNED * signed]
+    """The default candidates for one side."""
+    for name in (name for name in ("shape", "scale") if options.get(name) is not None):
+        raise ValueError(
+            f"{name}= means something else in each family, so it needs families=, with those that "
+            "it is meant for."
+        )
     if options.get("lots") is not None:
-        names = ["normal", "lognormal"]
-    spreads = {
-        options.get("common"),
-        *(n for n in ("shape", "scale") if options.get(n) is not None),
-    }
-    suited = [name for name in names if spreads <= {None, FAMILIES[name].spread}]
-    return suited or names
+        return ["normal", "lognormal"]
+    return [*_USUAL, *["gumbel"] * (role is Role.STRESS), *_SIGNED * signed]
+
+
+def _with_own_spread(family: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """A common scale or shape asks each family to share its spread, whatever it calls that."""
+    if options.get("common") in ("scale", "shape") and family in FAMILIES:
+        return {**options, "common": FAMILIES[family].spread}
+    return options

@@ -148,31 +148,47 @@ def demonstration_size(
         shared = {"requirement": requirement, "alpha": alpha, "method": method, "n_jobs": n_jobs}
         return _power(truth, design(smaller), samples=count, rng=seed, **shared, **options)
 
-    scenario = _scenario(truth, design(10), options)
+    lots = options.get("lots")
+    if lots is not None and not is_number(lots):
+        raise ValueError("Here lots= is a number of lots, as their sizes are what is sought.")
+    # A lot has two units at the least.
+    fewest = _FEWEST if lots is None else 2 * check_count("lots", lots, 2, largest // 2)
+    scenario = _scenario(truth, design(max(10, fewest)), options)
     if scenario.value <= special.ndtri(requirement) + 1e-9:
         raise ValueError(
             f"The true R, {special.ndtr(scenario.value):.10g}, does not exceed the requirement, "
             f"{requirement:.10g}, so no number of units can show that it does."
         )
     pilot = min(_PILOT_SAMPLES, check_count("samples", samples, 1, 10**8))
-    size = _first_true(lambda n: reached(n, pilot) >= wanted, _FEWEST, _FEWEST, largest)
+    size = _first_true(lambda n: reached(n, pilot) >= wanted, fewest, fewest, (fewest, largest))
     if size is not None or reached(largest, pilot) > wanted - 0.1:
         start = size or largest
-        size = _first_true(lambda n: reached(n, samples) >= wanted, start, start // 25 + 1, largest)
+        size = _first_true(
+            lambda n: reached(n, samples) >= wanted, start, start // 25 + 1, (fewest, largest)
+        )
     if size is None:
+        advice = (
+            "Raise most=, lower the requirement or the confidence, or use a parametric family if "
+            "one is justified."
+        )
+        advice = (
+            advice if lots is None else "More units in the same lots add little: use more lots."
+        )
         raise ValueError(
             f"Even {design(largest)} units give a power near {reached(largest, pilot):.2f}. "
-            "The true R is too close to the requirement for this method. Raise most=, lower the "
-            "requirement or the confidence, or use a parametric family if one is justified."
+            f"The true R is too close to the requirement for this method. {advice}"
         )
     return design(size)
 
 
-def _first_true(enough: Callable[[int], bool], start: int, step: int, largest: int) -> int | None:
+def _first_true(
+    enough: Callable[[int], bool], start: int, step: int, ends: tuple[int, int]
+) -> int | None:
     """Gallop from `start` to a change of answer, then bisect it."""
+    fewest, largest = ends
     low = high = start = min(start, largest)
     if enough(start):
-        while low > _FEWEST and enough(low := max(low - step, _FEWEST)):
+        while low > fewest and enough(low := max(low - step, fewest)):
             high, step = low, 2 * step
     else:
         while not enough(high := min(high + step, largest)):

@@ -1,13 +1,13 @@
 """Both tails and the width of the defaults for lots, clusters and sampling weights.
 
-python -m tests.benchmarks.lots [lots] [covariates] [clusters] [weights]
+python -m tests.benchmarks.lots [lots] [covariates] [basis] [clusters] [paired] [weights]
 """
 
 import itertools
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 import pxymodels as pxy
 from pxymodels.data._observations import Observations
@@ -80,6 +80,65 @@ def lots():
     return spans(cells, "Lots", "Sizes"), again.round(4)
 
 
+def basis_cell(sizes, share):
+    """The one-sided 95% limit of the 10% quantile."""
+    design = {"lots": sizes, "lot_share": share, "quantity": lambda res: res.quantile(0.1)}
+    options = {
+        "samples": 2000,
+        "alternative": "larger",
+        "rng": seed(sizes, share),
+        "progress": False,
+    }
+    table = pxy.simulate_coverage(
+        (None, stats.norm()), sum(sizes), ["gpq", "anova"], **design, **options
+    )
+    return {"Sizes": str(sizes), **table.too_high}
+
+
+def basis():
+    designs = [[6] * 3, [6] * 5, [6] * 10, [10, 4, 4, 3, 3], [12, 3, 3], [20, 2, 1, 1]]
+    cells = in_parallel(basis_cell, itertools.product(designs, [0, 0.5, 0.9]))
+    return (cells.groupby("Sizes", sort=False).agg(span).add_suffix(", %").reset_index(),)
+
+
+def paired_cell(count, size, correlation, rs, samples=600):
+    """Two measurements of the same normal units, of which half the variance is between clusters."""
+    rng, lot = (
+        np.random.default_rng(seed(count, size, correlation, rs)),
+        np.arange(2 * count * size) // size,
+    )
+    truth, found = rs[0] - rs[1], []
+    for _ in range(samples):
+        shared, *own = (
+            rng.normal(size=(3, 2 * count))[:, lot] + rng.normal(size=(3, len(lot)))
+        ) / 2**0.5
+        fits = []
+        for extra, r in zip(own, rs, strict=True):
+            x, y = np.split(np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * extra, 2)
+            model = pxy.StressStrength.from_samples(x, y + special.ndtri(r) * 2**0.5)
+            fits.append(model.fit(cov_type="cluster", cov_kwds={"groups": lot}))
+        gap = pxy.difference(*fits, paired=True)
+        found.append([*gap.conf_int(), np.diff(gap.conf_int(method="wald"))[0]])
+    lower, upper, wald = np.transpose(found)
+    high, low, ratio = (
+        (lower > truth).mean(),
+        (upper < truth).mean(),
+        np.median((upper - lower) / wald),
+    )
+    return {"Clusters": count, "high": high, "low": low, "ratio": ratio}
+
+
+def paired():
+    designs = [(15, 4), (60, 1)], [0.5, 0.95], [(0.8, 0.8), (0.99, 0.9), (0.99, 0.98)]
+    cells = in_parallel(
+        paired_cell, ((*size, *rest) for size, *rest in itertools.product(*designs))
+    )
+    groups = cells.groupby("Clusters")
+    table = groups[["high", "low"]].agg(span).add_prefix("Too ").add_suffix(", %")
+    table["Width / Wald's"] = groups.ratio.agg(lambda r: f"{r.min():.1f}–{r.max():.1f}")
+    return (table.reset_index(),)
+
+
 def covariate_cell(count, kind, share, formula, samples=1000):
     """`temp` varies within lots, and `oven` only between them. Both sides share their slopes."""
     rng, sizes = np.random.default_rng(seed(count, kind, formula)), lot_sizes(kind, count) * 2
@@ -136,4 +195,4 @@ def weights():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, lots, covariates, clusters, weights)
+    run_parts(__doc__, lots, covariates, basis, clusters, paired, weights)

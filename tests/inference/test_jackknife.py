@@ -84,6 +84,11 @@ def test_it_holds_with_sampling_weights():
     assert 0.005 < cell["high"] < 0.045 and cell["low"] < 0.045
 
 
+def test_a_paired_difference_gains_from_its_pairing():
+    cell = lots.paired_cell(300, 1, 0.95, (0.8, 0.8), samples=3)
+    assert 1 < cell["ratio"] < 1.3
+
+
 def test_a_study_of_a_clustered_fit_says_that_its_draws_are_independent():
     with pytest.warns(pxy.StressStrengthWarning, match="lot_share="):
         table = pxy.simulate_coverage(clustered([4] * 12)[2], samples=300, rng=0)

@@ -104,7 +104,8 @@ def test_anova_is_the_handbooks_formula_in_both_tails(share):
     k0, k1 = (stats.nct(m - 1, special.ndtri(0.9) * m**0.5).ppf(0.95) / m**0.5 for m in (n, k))
     factor = (k0 - k1 / size**0.5 + (k1 - k0) * (u / (u + size - 1)) ** 0.5) / (1 - size**-0.5)
     reach, results = factor * np.sqrt(between / size + (1 - 1 / size) * within), pastes(frame)
-    low, high = (results.quantile(p).conf_int(0.1, method="anova") for p in (0.1, 0.9))
+    with pytest.warns(pxy.StressStrengthWarning, match="very unequal"):
+        low, high = (results.quantile(p).conf_int(0.1, method="anova") for p in (0.1, 0.9))
     assert_allclose([low.lower, high.upper], frame.strength.mean() + np.array([-reach, reach]))
 
 
@@ -129,6 +130,13 @@ def test_a_study_of_a_fit_draws_its_lots():
     own, restated = (pxy.simulate_coverage(results, **wald, **k) for k in ({}, {"lots": 10}))
     assert_allclose(own[["R", "width"]], restated[["R", "width"]], rtol=0.08)
     assert pxy.simulate_coverage(results, 60, lots=30, **wald).width.item() < 0.8 * own.width.item()
+
+
+def test_a_plan_keeps_its_number_of_lots():
+    design = {"requirement": 0.9, "lot_share": 0.5, "samples": 60, "stress_share": 0}
+    assert pxy.demonstration_size(0.9999, lots=10, **design) == (None, 20)
+    with pytest.raises(ValueError, match="use more lots"):
+        pxy.demonstration_size(0.99, lots=3, most=60, **design)
 
 
 def test_the_bootstrap_resamples_whole_lots():

@@ -113,6 +113,14 @@ def test_a_limit_beyond_a_threshold_is_where_the_deviance_crosses(stress):
     assert upper == np.inf and np.isfinite(results.conf_int_R().reliability_index[0])
 
 
+@pytest.mark.parametrize("seed", [5, 14, 38])
+def test_a_limit_is_found_beyond_a_pause_in_r_star(seed):
+    values = 10 + 5 * np.random.default_rng(seed).weibull(3.5, 20)
+    quantile = fit(values, "gengamma").quantile(0.001)
+    lower = quantile.conf_int(alternative="larger").lower
+    assert_allclose(quantile.test(lower, alternative="larger").pvalue, 0.05, rtol=0.01)
+
+
 def test_laws_that_do_not_overlap_still_have_a_lower_limit():
     loads, strengths = spaced(stats.genextreme(0.3), 80), spaced(stats.weibull_min(3, 4, 3), 80)
     results = pxy.StressStrength.from_samples(loads, strengths, family=("gev", "weibull3")).fit()

@@ -66,6 +66,12 @@ def test_so_do_counts_weights_summaries_and_bounds(path):
     assert_allclose(record_digest(results), expected, rtol=1e-6, atol=1e-12)
 
 
+@pytest.mark.parametrize("path", sorted(SAVED.glob("across-*/*.pickle")), ids=lambda p: p.stem)
+def test_so_does_a_bound_across_families(path):
+    expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
+    assert_allclose(across_digest(pickle.loads(path.read_bytes())), expected, rtol=1e-6)
+
+
 def test_a_saved_result_keeps_its_grades_and_its_test_of_a_half():
     load = pxy.StressStrengthResults.load
     with pytest.raises(ValueError, match="Grades"):

@@ -6,6 +6,7 @@ Fixtures are never rewritten: they stand for files that users hold.
 """
 
 import json
+import pickle
 from pathlib import Path
 
 import pandas as pd
@@ -70,6 +71,8 @@ def record_fits():
     models["success-run"] = model.from_samples(None, [4, 5, 6], **unfailed)
     models["no-failure"] = model.from_samples(None, [4, 5, 6], family="gamma", shape=3, **unfailed)
     fits = {name: own.fit() for name, own in models.items()}
+    fits["lots-without-data"] = build("normal-lots").fit()
+    fits["lots-without-data"].remove_data()
     fits["ranks-without-data"] = build("nonparametric").fit()
     fits["ranks-without-data"].remove_data()
     return fits
@@ -81,12 +84,23 @@ def record_digest(results):
     return [results.R, results.llf, results.nobs, len(results.notes), *interval]
 
 
+def across_fits():
+    pastes = pxy.datasets.load_pastes()
+    families = ["normal", "weibull", "exponential"]
+    return {"pastes": pxy.across_families("strength ~ 1", pastes, families, known_stress=50)}
+
+
+def across_digest(results):
+    """The same for a bound across families."""
+    return [len(results.fits), len(results.plausible), results.R, *results.conf_int_R()]
+
+
 def save_new(folder, fits, digest):
     folder.mkdir(exist_ok=True)
     index = folder / "expected.json"
     expected = json.loads(index.read_text()) if index.exists() else {}
     for name in fits.keys() - expected.keys():
-        fits[name].save(folder / f"{name}.pickle")
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(fits[name], protocol=4))
         expected[name] = digest(fits[name])
     rows = (f"{json.dumps(name)}: {json.dumps(expected[name])}" for name in sorted(expected))
     index.write_text("{\n" + ",\n".join(rows) + "\n}\n")
@@ -102,6 +116,7 @@ def main():
     save_new(Path(__file__).parent / f"format-{FORMAT}", fits, digest)
     save_new(Path(__file__).parent / f"one-sample-{FORMAT}", one_sample_fits(), quantile_digest)
     save_new(Path(__file__).parent / f"records-{FORMAT}", record_fits(), record_digest)
+    save_new(Path(__file__).parent / "across-1", across_fits(), across_digest)
     save_new(Path(__file__).parent / f"formulas-{FORMAT}", formulas.fits(), formulas.digest)
 
 

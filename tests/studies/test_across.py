@@ -62,7 +62,7 @@ def test_the_candidates_follow_the_sides_their_support_and_the_options():
     def names(*families, data=frame, **options):
         return set(pxy.across_families("life ~ group", data, *families, **options).fits)
 
-    assert len(names()) == 30 and names(common="shape") == {"weibull", "gamma", "loglogistic"}
+    assert len(names()) == 30 and len(names(common="shape")) == len(names(common="scale")) == 5
     assert names(TWO) == {"normal", "weibull", "normal, weibull", "weibull, normal"}
     assert names({"stress": ["gumbel"], "strength": TWO}) == {"gumbel, normal", "gumbel, weibull"}
     assert names([("gumbel", "gamma"), "pareto"]) == {"gumbel, gamma", "pareto"}
@@ -118,6 +118,7 @@ def test_the_plot_draws_each_fitted_tail():
         (lambda: pastes({"strenght": TWO}), "Did you mean 'strength'"),
         (lambda: pastes(["weibul"]), "Did you mean 'weibull'"),
         (lambda: pastes(["nonparametric"]), "no AIC"),
+        (lambda: pastes(known_stress=50, scale=2), "needs families="),
         (lambda: pastes(family="normal"), "families="),
         (lambda: pastes(known_stres=50), "Did you mean 'known_stress'"),
         (lambda: pastes(side="strength").conf_int_R(), "no stress"),

@@ -28,6 +28,8 @@ _RUN = 2048
 _MOST_LOST = 1e-3
 # However negative the variance between lots, the total keeps this much of that within.
 _LEAST_SHARE = 0.1
+# CMH-17's bound warns if the effective number of lots is less than this share of their number.
+_UNEQUAL = 0.7
 # Each side takes every other dimension of the points: between lots, location, and within lots.
 _FIRST_DIMENSION = {Role.STRENGTH: 0, Role.STRESS: 1}
 #: The normal scores at which `share_limits` gives its limits.
@@ -144,11 +146,17 @@ class Anova(FromLimits):
         analysis, data = likelihood.analyses[s], likelihood.data[s]
         variance = analysis.within / analysis.df_within
         self._sizes, self._weight = [data.count] * 2, np.zeros(len(fit))
-        if s in likelihood.in_lots:
+        if data.cluster is not None:
             between, n = analysis.between[:, 0] / analysis.df_between, analysis.size
             u = np.maximum(between / variance, 1)
             self._sizes[1] = analysis.df_between + 1
             self._weight = (np.sqrt(u / (u + n - 1)) - n**-0.5) / (1 - n**-0.5)
+            sizes = np.bincount(data.cluster[0], data.counts[0]) / data.count
+            if 1 / (sizes @ sizes) < _UNEQUAL * len(sizes):
+                self.warning = (
+                    "The lots are very unequal in size, and the method 'anova' is then too high "
+                    "more often than it says. The default, 'gpq', is not."
+                )
             variance = between / n + (1 - 1 / n) * variance
         origin = fit.joint.side(target.role).origin - target.scale.origin
         self._mean = (origin + data.mean(data.values)) / target.scale.unit

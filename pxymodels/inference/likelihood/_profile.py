@@ -52,6 +52,8 @@ class SignedRoot(Pivot):
         )
         #: How many more times each sample's fits may fail before it is given up.
         self._patience = np.full(len(fit), _PATIENCE if self.likelihood.flexible else np.inf)
+        if self.likelihood.flexible:
+            self.failure += ", as happens when a family has more parameters than the data can fix"
         if self._apart.any():
             self._bring_together()
         if self.likelihood.may_level_off:
@@ -106,7 +108,29 @@ class SignedRoot(Pivot):
                 first, level[again], rows[again], (first, theta), True
             )
             held.put(again, found, np.arange(len(again)))
+        if self.likelihood.may_fold:
+            self._look_further(value, held, level, rows)
         return np.where(np.isnan(settled), value, settled), held
+
+    def _look_further(
+        self, value: FloatArray, held: Maximum, level: FloatArray, rows: IntArray
+    ) -> None:
+        """The deviate can pause at a fold and then go on. Mend, in place, a limit lost to that."""
+        pending = np.flatnonzero(np.isinf(value) & ~self._apart[rows])
+        for strides in (4, 8, 16):
+            if not pending.size:
+                break
+            sign, own = np.sign(value[pending]), rows[pending]
+            far = np.clip(
+                self.centre[own] + sign * strides * self._stride[own], -self.reach, self.reach
+            )
+            deviate, there = self._evaluate(far, own)
+            crossed = sign * (level[pending] - deviate) > 0
+            at, start = pending[crossed], (far[crossed], there.theta[crossed])
+            if at.size:
+                value[at], found = self._search(start[0], level[at], rows[at], start, True, False)
+                held.put(at, found, np.arange(len(at)))
+            pending = pending[~crossed & ~np.isnan(deviate)]
 
     def _without_a_search(self, level: FloatArray, rows: IntArray) -> FloatArray:
         """For laws that do not overlap: the outer limit, and an inner one as good as sure."""
@@ -126,6 +150,7 @@ class SignedRoot(Pivot):
         rows: IntArray,
         start: tuple[FloatArray, FloatArray],
         thorough: bool,
+        may_level_off: bool = True,
     ) -> tuple[FloatArray, Maximum]:
         """The limits, and the last fits on the way to them. Each fit starts from the one before."""
         reached, last = start[0].copy(), Maximum.unknown(*start[1].shape)
@@ -141,16 +166,18 @@ class SignedRoot(Pivot):
             reached[tasks[worked]] = value[worked]
             return deviate - level[tasks]
 
-        return self._root(excess, first, self._stride[rows], rows), last
+        return self._root(
+            excess, first, self._stride[rows], may_level_off & ~self._apart[rows]
+        ), last
 
     def _root(
         self,
         excess: Callable[..., FloatArray],
         first: FloatArray,
         stride: FloatArray,
-        rows: IntArray,
+        may_level_off: BoolArray | bool = True,
     ) -> FloatArray:
-        levels_off = self.likelihood.may_level_off & ~self._apart[rows]
+        levels_off = self.likelihood.may_level_off & may_level_off
         return decreasing_root(
             excess, first, stride, reach=self.reach, tolerance=1e-6, may_level_off=levels_off
         )

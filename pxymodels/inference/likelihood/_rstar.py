@@ -84,7 +84,7 @@ class ModifiedRoot(SignedRoot):
             def excess(trial: FloatArray, tasks: IntArray) -> FloatArray:
                 return self._evaluate(trial, rows[at[tasks]])[0] - level[at[tasks]]
 
-            value[at] = self._root(excess, first, self._scan_step * self.spread[rows[at]], rows[at])
+            value[at] = self._root(excess, first, self._scan_step * self.spread[rows[at]])
         return self._unless_given_up(value, rows)
 
     def _bump_possible(self, held: Maximum, rows: IntArray) -> BoolArray:
