@@ -90,7 +90,7 @@ def specify(family: Any, common: Any, options: dict[str, Any]) -> tuple[Specific
 
 
 def _check_lots(families: tuple[Any, Any], common: str | None, options: dict[str, Any]) -> None:
-    route = "With 20 lots or more, fit without lots=, and with cov_type='cluster'."
+    route = "With 10 lots or more, fit without lots=, and with cov_type='cluster'."
     for family in (name for name in families if name not in ("normal", "lognormal")):
         raise ValueError(
             f"lots= is for the normal and lognormal families, and not {str(family)!r}: only in "

@@ -21,7 +21,7 @@ from pxymodels.models._saving import FORMAT
 from tests.catalogue import MODELS, build, fitted, frame_for, models
 from tests.data.example import DF, model, reloaded
 from tests.saved import formulas
-from tests.saved.make import digest, quantile_digest, record_digest
+from tests.saved.make import across_digest, digest, quantile_digest, record_digest
 
 SAVED = Path(__file__).parents[1] / "saved"
 FIXTURES = sorted(SAVED.glob("format-*/*.pickle"))
