@@ -41,7 +41,8 @@ def limits(results, **keywords):
 
 def test_every_family_and_class_has_a_row():
     listed = [build(name)._specification for name in MODELS]
-    assert {name for name, _ in CLASSES} == {name for s in listed for name in s.families}
+    named = {name for s in listed for name in s.families if isinstance(name, str)}
+    assert {name for name, _ in CLASSES} == named
     assert set(CLASSES.values()) == {type(build(name)) for name in MODELS}
 
 

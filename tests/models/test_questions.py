@@ -43,9 +43,9 @@ def asked(name, question):
 
 
 @pytest.fixture(autouse=True)
-def few_replicates():
+def few_replicates_and_unequal_lots():
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*replicate", pxy.StressStrengthWarning)
+        warnings.filterwarnings("ignore", ".*(replicate|very unequal)", pxy.StressStrengthWarning)
         yield
 
 

@@ -120,12 +120,12 @@ def test_cluster_labels_follow_the_rows_that_were_kept():
             model.fit(cov_type="cluster", cov_kwds={"groups": groups})
 
 
-def test_a_sandwich_makes_wald_the_default_and_other_methods_warn():
+def test_wald_and_the_default_follow_a_sandwich_and_other_methods_warn():
     results = build("weibull").fit(cov_type="HC0")
     error = results.bse_R / stats.norm.pdf(results.reliability_index)
-    assert results.bse_R != fitted("weibull").bse_R and results.conf_int_R().method == "wald"
+    assert results.bse_R != fitted("weibull").bse_R and results.conf_int_R().method == "jackknife"
     assert_allclose(
-        results.conf_int_R(),
+        results.conf_int_R(method="wald"),
         special.ndtr(results.reliability_index + error * special.ndtri([0.025, 0.975])),
     )
     with pytest.warns(pxy.StressStrengthWarning, match="ignores cov_type='HC0'"):
@@ -294,7 +294,7 @@ def test_later_changes_to_the_callers_objects_change_nothing():
     after = model.fit(**clustered)
     assert (after.bse_R, after.predict({"temp": 130}).item()) == expected
     assert "17 clusters" in after.notes[-1]
-    with pytest.warns(pxy.StressStrengthWarning, match="ignores cov_type"):
+    with pytest.warns(pxy.StressStrengthWarning, match="draws independent values"):
         pxy.simulate_coverage(after, methods="wald", samples=5)
 
 
