@@ -10,6 +10,7 @@ from scipy import special, stats
 from statsmodels.base.model import GenericLikelihoodModel
 
 import pxymodels as pxy
+from pxymodels.models._lots import LotsModel
 from pxymodels.models._specification import CLASSES
 from pxymodels.numerics._streams import make_streams
 from pxymodels.targets._reliability import R
@@ -43,7 +44,7 @@ def test_every_family_and_class_has_a_row():
     listed = [build(name)._specification for name in MODELS]
     named = {name for s in listed for name in s.families if isinstance(name, str)}
     assert {name for name, _ in CLASSES} == named
-    assert set(CLASSES.values()) == {type(build(name)) for name in MODELS}
+    assert {*CLASSES.values(), LotsModel} == {type(build(name)) for name in MODELS}
 
 
 @models()
