@@ -19,6 +19,7 @@ from pxymodels.targets._reliability import R
 # Only limits that are already cautious get any credit for a correlation. With 4 for those without
 # a family, a limit missed in up to 4.6% of samples of 30 + 30.
 _UNSEEN = {"dirichlet": 5, "effective-size": 5, "jackknife": 10}
+_SIGNS = (0, 1), (1, -1)
 
 
 class Mover(FromLimits):
@@ -26,8 +27,8 @@ class Mover(FromLimits):
 
     The distance from each estimate of R to its own limit stands in for a multiple of its standard
     error, in the direction that moves the difference towards the limit that is wanted.
-    Those are opposite directions, which a positive correlation does not cancel, so it is discounted
-    as if `unseen` of its degrees of freedom had none.
+    Under a positive correlation both may move the same way, and the longest of these distances
+    counts. The correlation is discounted as if `unseen` of its degrees of freedom had none.
     """
 
     failure = "one of the two fits has no default interval"
@@ -48,12 +49,23 @@ class Mover(FromLimits):
         self.centre, self._unit = fit.value(target), target.scale.unit
 
     def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
-        first, second = (
-            np.abs(chance_between(index[rows], pivot.limit(sign * level, sign * end, rows)))
-            for pivot, index, sign in zip(self._pivots, self._indices, (1, -1), strict=True)
-        )
-        distance = error_of_difference(first, second, self._correlation[rows]) / self._unit
-        return self.centre[rows] - np.sign(level) * distance
+        correlation = self._correlation[rows]
+        ways = np.array([[1], [-1]] if (correlation > 0).any() else [[1]])
+        first, second = (self._moves(own, sign * ways, level, end, rows) for own, sign in _SIGNS)
+        distance = error_of_difference(first[0], second[0], correlation)
+        # The fit that moves further may drag the other against the wanted direction.
+        for leading, dragged in ((first[0], second[-1]), (second[0], first[-1])):
+            together = error_of_difference(leading, dragged, correlation)
+            distance = np.maximum(distance, np.where(correlation * leading > dragged, together, 0))
+        return self.centre[rows] - np.sign(level) * distance / self._unit
+
+    def _moves(
+        self, own: int, signs: IntArray, level: FloatArray, end: IntArray, rows: IntArray
+    ) -> FloatArray:
+        """The distances (signs, tasks) from one estimate of R to its limits."""
+        rows = np.tile(rows, len(signs))
+        limits = self._pivots[own].limit((signs * level).ravel(), (signs * end).ravel(), rows)
+        return np.abs(chance_between(self._indices[own][rows], limits)).reshape(len(signs), -1)
 
 
 def difference_methods(menus: Sequence[Menu], censored: bool, robust: bool) -> Offers:

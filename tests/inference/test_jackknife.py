@@ -10,6 +10,7 @@ from scipy import stats
 
 import pxymodels as pxy
 from tests.benchmarks import lots
+from tests.benchmarks.lots import paired_cell
 from tests.catalogue import MODELS, build, frame_for, models
 from tests.models.test_questions import THRESHOLDS
 
@@ -93,3 +94,8 @@ def test_a_study_of_a_clustered_fit_says_that_its_draws_are_independent():
     with pytest.warns(pxy.StressStrengthWarning, match="lot_share="):
         table = pxy.simulate_coverage(clustered([4] * 12)[2], samples=300, rng=0)
     assert list(table.index) == ["jackknife"] and table.failures.item() == 0
+
+
+def test_a_paired_difference_holds_when_one_R_drags_the_other_along():
+    # The smaller R rises and takes the larger with it, which has far less room above than below.
+    assert paired_cell(60, 1, 0.95, (0.99, 0.9), samples=200)["high"] <= 0.04
