@@ -1,8 +1,10 @@
 """The lot that each unit comes from."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pxymodels._errors import listing
 from pxymodels._typing import BoolArray, IntArray, Role
@@ -23,14 +25,14 @@ class LotColumn:
         if len(names) != count:
             raise ValueError("With wide data, lots= names one column, or one for each response.")
         self.name = " and ".join(dict.fromkeys(str(name) for name in names if name is not None))
-        self._labels: list[Any] = []
+        self._labels: list[str] = []
         self._sides, parts = layout.sides, []
         for name in names:
             codes, labels = np.full(scope.length, -1), ()
             if name is not None:
                 codes, labels = unit_codes(scope.option("lots", name), name)
             parts.append(np.where(codes < 0, -1, codes.astype(np.intp) + len(self._labels)))
-            self._labels += list(labels)
+            self._labels += _texts(labels)
         self._codes = np.concatenate(parts)
         self._used = np.concatenate([~response.blank for response in layout.responses])
 
@@ -49,14 +51,17 @@ class LotColumn:
         codes, found = self._codes[entries], []
         for role in Role:
             own = (self._sides[entries] == role) & (codes >= 0)
-            present, codes[own] = np.unique(codes[own], return_inverse=True)
-            found.append(tuple(_text(self._labels[code]) for code in present))
+            present = np.bincount(codes[own], minlength=len(self._labels)) > 0
+            codes[own] = (np.cumsum(present) - 1)[codes[own]]
+            found.append(tuple(compress(self._labels, present.tolist())))
         return codes, (found[0], found[1])
 
 
-def _text(label: Any) -> str:
+def _texts(labels: Any) -> list[str]:
     """A column of whole numbers becomes floats once it has a blank."""
-    return str(label).removesuffix(".0") if isinstance(label, float) else str(label)
+    if isinstance(labels, pd.Index) and labels.dtype.kind in "iu":
+        return list(map(str, labels.tolist()))
+    return [str(x).removesuffix(".0") if isinstance(x, float) else str(x) for x in labels]
 
 
 def shared_labels_note(labels: LotLabels) -> list[str]:

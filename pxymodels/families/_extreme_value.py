@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special, stats
 
-from pxymodels._typing import FloatArray, Tail
+from pxymodels._typing import BoolArray, FloatArray, Tail
 from pxymodels.families._family import IDENTITY, LOG, SCALE, Family, Shape
 from pxymodels.families._law import Derivatives, ScaledLaw, Shapes, Terms
 
@@ -43,6 +43,20 @@ class ExtremeValue(ScaledLaw):
             return -tail * w, -w
         reversed_hazard = 1 / special.exprel(w)
         return -tail * reversed_hazard, reversed_hazard * (1 - w - reversed_hazard)
+
+    def censored_terms(self, e: FloatArray, shapes: Shapes, exact: BoolArray) -> Terms:
+        if self.direction < 0:
+            return super().censored_terms(e, shapes, exact)
+        # The log density is the log tail, -w, plus z - tau.
+        rate, failed = np.exp(-shapes[0]), exact.astype(float)
+        z = e * rate
+        w = self._exponential(z)
+        excess = w - failed
+        cross = -(excess + z * w)
+        first = excess * rate, z * excess - failed
+        return Terms(
+            (failed * (z - shapes[0]) - w, *first, w * -(rate**2), cross * rate, z * cross)
+        )
 
     def interval_terms(self, e: FloatArray, width: FloatArray, shapes: Shapes) -> Terms:
         # The exponential variable is `start` at one end, and `rise` more at the other, so the

@@ -137,6 +137,15 @@ class Law(ABC):
     def tail_terms(self, e: FloatArray, shapes: Shapes, tail: Tail) -> Terms:
         """The log tail probability, with derivatives."""
 
+    def censored_terms(self, e: FloatArray, shapes: Shapes, exact: BoolArray) -> Terms:
+        """The log density where a value is `exact`, and the log upper tail elsewhere."""
+        # Most values are exact as a rule, so it is quicker to overwrite the others.
+        terms, cut = self.density_terms(e, shapes), ~exact
+        beyond, *own = where_marked(cut, e, *shapes)
+        for term, tail in zip(terms, self.tail_terms(beyond, tuple(own), Tail.UPPER), strict=True):
+            term[cut] = tail
+        return terms
+
     def log_density(self, e: FloatArray, shapes: Shapes) -> FloatArray:
         """The log density."""
         return self.density_terms(e, shapes).value

@@ -16,6 +16,8 @@ class Method(NamedTuple):
     follows_covariance: bool = False
     #: Whether it allows for sampling weights and for the clusters in its fit's data.
     robust: bool = False
+    #: Whether each sample of its fit may have its own point of the covariates.
+    by_point: bool = False
 
 
 class Unavailable(NamedTuple):

@@ -65,6 +65,10 @@ class Likelihood(ABC):
         """A jet in the joint law's parameters, as one in `theta`."""
         return jet
 
+    def aimed(self: Self, rows: IntArray) -> Self:
+        """What gives `joint` and `pull_back` for the samples `rows`, if each has its own point."""
+        return self
+
     def encode(self, data: Data) -> Data:
         """Data on the response's scale, moved to the working scale."""
         return data
@@ -270,6 +274,15 @@ class Likelihood(ABC):
         """Weighted points that carry the sufficient statistics of new samples."""
         return self.simulate(theta, streams, reps)
 
+    @property
+    def summarises_cases(self) -> bool:
+        """Whether it has `resample_summaries`."""
+        return False
+
+    def resample_summaries(self, streams: Streams, reps: int) -> Data:
+        """The same kind of points, for cases that are drawn from each side of the first sample."""
+        raise NotImplementedError
+
 
 class RegularLikelihood(Likelihood):
     """A smooth likelihood whose maximum is inside the parameter space."""
@@ -323,6 +336,15 @@ class RegularLikelihood(Likelihood):
         """
         return []
 
+    def only_maximum(
+        self, estimates: FloatArray, target: Target, value: FloatArray
+    ) -> FloatArray | None:
+        """Where the target's one constrained maximum is, for a model that can tell.
+
+        It is NaN for a sample that may have several.
+        """
+        return None
+
     def maxima_from(self, starts: FloatArray, rows: IntArray) -> tuple[FloatArray, FloatArray]:
         """The free maximum from each start, and its height, which is not finite without one."""
         fit = self.maximize(starts, rows)
@@ -345,7 +367,8 @@ class RegularLikelihood(Likelihood):
 
         def constraint(theta: FloatArray, tasks: IntArray) -> Jet:
             assert held is not None
-            return self.pull_back(held[0].constraint(self.joint(theta), held[1][tasks]), theta)
+            own = self.aimed(rows[tasks])
+            return own.pull_back(held[0].constraint(own.joint(theta), held[1][tasks]), theta)
 
         return maximize(
             lambda theta, tasks: self.derivatives(theta, rows[tasks]),

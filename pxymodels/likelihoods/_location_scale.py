@@ -20,6 +20,7 @@ from pxymodels.likelihoods._one_sample import (
     TwoSamples,
     direct_fit,
     normal_summary,
+    resample_normal_summary,
     simulate_normal_summary,
     summarise_two,
 )
@@ -28,15 +29,19 @@ from pxymodels.likelihoods._records import has_common_point, record_terms
 from pxymodels.likelihoods._scheme import Scheme
 from pxymodels.likelihoods._starts import starts
 from pxymodels.likelihoods._tangent import Tangent
+from pxymodels.likelihoods._two_normals import TwoNormals
 from pxymodels.numerics._jet import Jet, dot, only_finite
 from pxymodels.numerics._newton import Maximum
 from pxymodels.numerics._streams import Streams
+from pxymodels.targets._reliability import R
 from pxymodels.targets._target import Target
 
 # Censored units are counted as informative up to this many times the others.
 _MOST_IDLE = 50
 # A long sample starts from the fit of about this many of its rows.
 _PILOT = 4000
+# Starts agree if they are within this many standard errors of a single observation.
+_AGREED = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,18 +77,26 @@ class LocationScale(RegularLikelihood):
         """The same likelihood, with targets at other design rows."""
         return replace(self, point=point)
 
+    def at_each(self, points: FloatArray) -> "LocationScale":
+        """A batch of copies of one sample, each with its targets at its own design rows."""
+        return replace(self, data=tuple(d.repeated(len(points)) for d in self.data), point=points)
+
+    def aimed(self, rows: IntArray) -> "LocationScale":
+        return self if self.point.ndim == 2 else self.at(self.point[rows])
+
     @cached_property
-    def _origins_and_jacobian(self) -> tuple[FloatArray, FloatArray]:
-        origins = (
-            self.point[:, : self.layout.p] @ self.base if self.point.ndim == 2 else np.zeros(2)
-        )
-        return origins, self.layout.jacobian(self.point)
+    def _origins(self) -> FloatArray:
+        return self.point[..., : self.layout.p] @ self.base
+
+    @cached_property
+    def _jacobian(self) -> FloatArray:
+        return self.layout.jacobian(self.point)
 
     def joint(self, theta: FloatArray) -> Independent:
-        return self.layout.joint(theta, self.point, self._origins_and_jacobian[0])
+        return self.layout.joint(theta, self.point, self._origins)
 
     def pull_back(self, jet: Jet, theta: FloatArray) -> Jet:
-        return jet.through(self._origins_and_jacobian[1])
+        return jet.through(self._jacobian)
 
     def _offset(self, s: int, data: Observations) -> FloatArray:
         if data.design is not None:
@@ -284,6 +297,21 @@ class LocationScale(RegularLikelihood):
         return [AlternativeStart(maxima[0], free - axes[at]) for at in spreads] + others
 
     @cached_property
+    def _is_two_normals(self) -> bool:
+        layout = self.layout
+        alike = layout.spreads == (2, 3) and layout.families[0].is_like(layout.families[1])
+        return alike and layout.k == 4 and self.draws_summaries
+
+    def only_maximum(
+        self, estimates: FloatArray, target: Target, value: FloatArray
+    ) -> FloatArray | None:
+        if not (self._is_two_normals and target == R):
+            return None
+        gap = np.diff(self._origins) + (estimates[:, 1] - estimates[:, 0])
+        sizes = self.data[0].count, self.data[1].count
+        return TwoNormals(estimates, gap, sizes, value).only_maximum()
+
+    @cached_property
     def _informative(self) -> list[float]:
         """Each side's count, unless nearly all its units share one record that says little."""
         sizes = []
@@ -320,7 +348,11 @@ class LocationScale(RegularLikelihood):
         direct = self._direct_estimate()
         if direct is not None:
             return direct[None]
-        theta = self._starts()
+        pilot = self._pilot()
+        found = None if pilot is None else self._maxima_among(pilot)
+        return self._maxima_among(self._starts) if found is None or np.isnan(found).any() else found
+
+    def _maxima_among(self, theta: FloatArray) -> FloatArray:
         count, size, k = theta.shape
         ends, values = self.maxima_from(theta.reshape(-1, k), np.tile(np.arange(size), count))
         order = np.argsort(-values.reshape(count, size), axis=0, kind="stable")
@@ -357,15 +389,28 @@ class LocationScale(RegularLikelihood):
             found.put(at, again, np.arange(len(at)))
         return found
 
+    def _pilot(self) -> FloatArray | None:
+        """For one long sample, the fit of some of its rows, which saves most of the steps.
+
+        Those rows may miss a dispute between the sides, so the starts from all rows must agree.
+        """
+        sides = self._reduced
+        step = min(data.values.shape[1] for data in sides) // _PILOT
+        if len(self) > 1 or step <= 4:
+            return None
+        theta = self.with_data(tuple(d.columns(slice(None, None, step)) for d in sides)).maxima()
+        if not np.isfinite(theta[0]).all():
+            return None
+        if sides[0].design is None:
+            return theta[:1]
+        each = self._starts[:, 0]
+        apart = np.ptp(each, axis=0) / (self.unit(each[:1]) * np.sqrt(self.counts))
+        return theta[:1] if np.isnan(theta[1:]).all() and apart.max() < _AGREED else None
+
+    @cached_property
     def _starts(self) -> FloatArray:
         """Starts (m, B, k), with NaN for a sample in which a spread shrinks without limit."""
         layout, sides = self.layout, self._reduced
-        step = min(data.values.shape[1] for data in sides) // _PILOT
-        if len(self) == 1 and step > 4 and all(data.design is None for data in sides):
-            # The fit of some of the rows is near enough to save most of the steps.
-            pilot = self.with_data(tuple(d.columns(slice(None, None, step)) for d in sides))
-            if np.isfinite(theta := pilot.maxima()[:1]).all():
-                return theta
         theta = np.array(starts(layout, sides))
         flat = [
             has_common_point(data)
@@ -450,6 +495,14 @@ class LocationScale(RegularLikelihood):
             )
             for s, data in enumerate(self.data)
         )
+
+    @property
+    def summarises_cases(self) -> bool:
+        return self.draws_summaries and all(data.weights is None for data in self.data)
+
+    def resample_summaries(self, streams: Streams, reps: int) -> Data:
+        pairs = zip(self.data, streams, strict=False)
+        return tuple(resample_normal_summary(data.values[0], rng, reps) for data, rng in pairs)
 
     def without_each_unit(self, theta: FloatArray, target: Target) -> FloatArray | None:
         plain = None not in self.layout.spreads and self.data[0].weights is None

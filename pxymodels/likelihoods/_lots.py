@@ -235,6 +235,10 @@ class Lots(LocationScale):
     def draws_summaries(self) -> bool:
         return False
 
+    @property
+    def summarises_cases(self) -> bool:
+        return False
+
     def _means(self, theta: FloatArray, s: int, data: Observations, z: FloatArray) -> FloatArray:
         """The mean of each row's units, from a normal score for each row and then each lot."""
         location, (tau,) = self.law_of(theta[None], s, data)

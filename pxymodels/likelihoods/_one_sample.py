@@ -14,6 +14,9 @@ from pxymodels.numerics._jet import dot, row_sums
 from pxymodels.numerics._roots import decreasing_root
 from pxymodels.numerics._streams import Streams
 
+# So many values stay in the processor's cache.
+_CACHED = 2**15
+
 
 class TwoSamples(NamedTuple):
     """The strengths' mean less the stresses', and each end's unbiased variance and size."""
@@ -79,6 +82,23 @@ def simulate_normal_summary(
     np.sqrt(sds, out=sds)
     sds *= np.sqrt(2) * error
     return _two_points(means, sds, count)
+
+
+def resample_normal_summary(
+    values: FloatArray, rng: np.random.Generator, reps: int
+) -> Observations:
+    """The summaries of samples of `values`, drawn with replacement a few at a time."""
+    n, centre = len(values), values.mean()
+    centred, step, (means, squares) = values - centre, max(_CACHED // n, 1), np.empty((2, reps))
+    for start in range(0, reps, step):
+        part = slice(start, min(start + step, reps))
+        drawn = centred.take(rng.integers(n, size=(part.stop - start, n)), mode="clip")
+        mean, square = drawn @ np.full(n, 1 / n), dot(drawn, drawn) / n
+        means[part], squares[part] = mean, square - mean**2
+        # That difference loses its digits if the values that were drawn hardly vary.
+        if (close := squares[part] < 1e-3 * square).any():
+            squares[part][close] = mean_and_sd(Observations(drawn[close]))[1] ** 2
+    return _two_points(centre + means, np.sqrt(squares), n)
 
 
 def direct_fit(family: Family, data: Observations) -> tuple[FloatArray, FloatArray] | None:

@@ -122,6 +122,8 @@ class ParameterLayout:
     def joint(self, theta: FloatArray, point: FloatArray, origins: FloatArray) -> Independent:
         """The laws at design rows (sides, p + q) or a batch of them, with origins of locations."""
         locations = _at_rows(point[..., : self.p], theta[:, : self.p])
+        if origins.ndim == 2:
+            origins, locations = origins[0], locations + (origins - origins[0])
         sides: list[Side | None] = [self.known, self.known]
         for s, (role, family) in enumerate(zip(self.roles, self.families, strict=True)):
             shapes = self.shapes(theta, s)

@@ -25,12 +25,7 @@ def untruncated_terms(law: Law, e: FloatArray, shapes: Shapes, data: Observation
     if data.observed is None:
         return law.density_terms(e, shapes)
     if data.width is None:
-        # Most values are exact as a rule, so it is quicker to overwrite the others.
-        terms, cut = law.density_terms(e, shapes), ~data.observed
-        beyond, *own = where_marked(cut, e, *shapes)
-        for term, tail in zip(terms, law.tail_terms(beyond, tuple(own), Tail.UPPER), strict=True):
-            term[cut] = tail
-        return terms
+        return law.censored_terms(e, shapes, data.observed)
     width = np.broadcast_to(data.width, e.shape)
     cases: Sequence[tuple[BoolArray, Callable[..., Terms]]] = (
         ((width > 0) & (width < np.inf), lambda e, w, *own: law.interval_terms(e, w, own)),

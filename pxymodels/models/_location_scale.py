@@ -246,8 +246,10 @@ class LocationScaleModel(StressStrength):
     def _fit_at(self, point: FloatArray | None) -> Fit:
         if point is None:
             return self._fit
-        likelihood, rows = self._likelihood, point[list(self._layout.roles)]
-        return self._fit.of_equivalent(likelihood.at(self._coordinates.point(rows)))
+        rows = self._coordinates.point(point[..., list(self._layout.roles), :])
+        if point.ndim == 2:
+            return self._fit.of_equivalent(self._likelihood.at(rows))
+        return Fit(self._likelihood.at_each(rows), np.repeat(self._fit.maxima, len(rows), axis=1))
 
     def _dataless(
         self, params: FloatArray, point: FloatArray | None

@@ -26,8 +26,9 @@ class Coordinates(NamedTuple):
 
     def point(self, rows: FloatArray) -> FloatArray:
         """The sampled sides' public design rows as working ones."""
-        location, spread = np.hsplit(rows, [len(self.basis)])
-        return np.hstack([location @ self.basis, (spread - self.spread_means) @ self.spread_basis])
+        location, spread = np.split(rows, [len(self.basis)], axis=-1)
+        spread = (spread - self.spread_means) @ self.spread_basis
+        return np.concatenate([location @ self.basis, spread], axis=-1)
 
     def side(self, s: int, data: Observations) -> Observations:
         """One side with its working designs."""

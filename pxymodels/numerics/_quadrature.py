@@ -17,8 +17,6 @@ from pxymodels.numerics._probability import log_normal_density
 #: log g at nodes (P, m) or (1, m), for the functions numbered `rows` (P,).
 LogIntegrand = Callable[[FloatArray, IntArray], FloatArray]
 
-# Even grids, which every function of a batch shares: (spacing, reach).
-_GRIDS = ((0.2, 8.4), (0.08, 9.6))
 _EDGES = np.array([-38.5, -24, -15, -9, -4.5, 0, 4.5, 9, 15, 24, 38.5])
 _TOLERANCE = 1e-10
 _DEEPEST, _MOST_PANELS, _MOST_TERMS = 64, 600, 2**20
@@ -38,6 +36,29 @@ _NODES, _WEIGHTS = _clenshaw_curtis(32)
 _COARSE_WEIGHTS = _clenshaw_curtis(16)[1]
 # At a kink the two rules can agree by chance, but the last Chebyshev coefficients stay large.
 _LAST_COEFFICIENTS = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _NODES - 1, 32))[-3:].T
+
+
+class Grid:
+    """An even grid, which every function of a batch shares."""
+
+    def __init__(self, spacing: float, reach: float) -> None:
+        self.nodes = np.arange(spacing / 2 - reach, reach, spacing)[None, :]
+        self.weights = spacing * np.exp(log_normal_density(self.nodes))
+        self._beyond = special.ndtr(-reach) / _TOLERANCE
+        # Each column gives the error of a grid of every second or third node, over what is allowed.
+        place = np.arange(self.nodes.size)[:, None]
+        halves, thirds = 2.0 * (place % 2 == 0) - 1, 3.0 * (place % 3 == np.arange(3)) - 1
+        self._coarser = np.hstack([halves / 1e-8, thirds / 1e-4])
+
+    def error(self, terms: FloatArray, total: FloatArray) -> FloatArray:
+        """The mass beyond the grid and the errors of its coarser subgrids, over what is allowed.
+
+        The rule converges geometrically, so its own error is far below theirs.
+        """
+        return np.maximum(np.abs(terms @ self._coarser).max(axis=1), self._beyond) / total
+
+
+GRIDS = Grid(0.2, 8.4), Grid(0.08, 9.6)
 
 
 class Panels(NamedTuple):
@@ -75,35 +96,22 @@ def normal_expectation(log_g: LogIntegrand, size: int) -> Expectation:
     """Log E g(Z) for `size` functions, to a relative error near 1e-10."""
     log_value, panels = np.full(size, np.nan), []
     rows, hopeful = np.arange(size), np.ones(size, bool)
-    for spacing, reach in _GRIDS:
+    for grid in GRIDS:
         tried = rows[hopeful]
         if not tried.size:
             break
-        grid = np.arange(spacing / 2 - reach, reach, spacing)[None, :]
-        terms = np.exp(log_g(grid, tried)) * (spacing * np.exp(log_normal_density(grid)))
+        terms = np.exp(log_g(grid.nodes, tried)) * grid.weights
         total = terms.sum(axis=1)
-        error = _trapezoid_error(terms, total, reach)
+        error = grid.error(terms, total)
         settled = error < 1
         log_value[tried[settled]] = np.log(total[settled])
-        panels.append(Panels(tried[settled], grid, terms[settled] / total[settled, None]))
+        panels.append(Panels(tried[settled], grid.nodes, terms[settled] / total[settled, None]))
         hopeful[tried] = ~settled & (error < 1e6)
     hard = rows[np.isnan(log_value)]
     if hard.size:
         log_value[hard], refined = _adaptive(lambda z, at: log_g(z, hard[at]), len(hard))
         panels.append(refined._replace(rows=hard[refined.rows]))
     return Expectation(log_value, panels)
-
-
-def _trapezoid_error(terms: FloatArray, total: FloatArray, reach: float) -> FloatArray:
-    """The mass beyond the grid and the errors of its coarser subgrids, over what is allowed.
-
-    The rule converges geometrically, so its own error is far below theirs.
-    """
-    sixths = terms.reshape(len(terms), -1, 6).sum(axis=1) / total[:, None]
-    halves = np.abs(2 * sixths[:, ::2].sum(axis=1) - 1)
-    thirds = np.abs(3 * (sixths[:, :3] + sixths[:, 3:]) - 1).max(axis=1)
-    beyond = special.ndtr(-reach) / total
-    return np.maximum.reduce([halves / 1e-8, thirds / 1e-4, beyond / _TOLERANCE])
 
 
 def _adaptive(log_g: LogIntegrand, size: int) -> tuple[FloatArray, Panels]:

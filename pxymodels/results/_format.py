@@ -26,7 +26,7 @@ def escape_latex(text: str) -> str:
 
 def one_line(text: str) -> str:
     """Text without line breaks or other control characters."""
-    return re.sub(r"[\x00-\x1f]+", " ", text)
+    return text if text.isprintable() else re.sub(r"[\x00-\x1f]+", " ", text)
 
 
 def format_probability(index: float) -> str:

@@ -7,8 +7,10 @@ import pandas as pd
 from scipy import special
 
 from pxymodels._errors import ConvergenceError, check_fraction
+from pxymodels._typing import FloatArray
 from pxymodels.inference._pivot import confidence_limits
 from pxymodels.inference.likelihood._wald import Wald
+from pxymodels.inference.resampling._samples import chunk_size
 from pxymodels.numerics._probability import log_normal_density
 from pxymodels.results._answers import probability_limits
 from pxymodels.results._procedure import Procedure, check_alternative
@@ -17,6 +19,42 @@ from pxymodels.results._rows import CovariateRows
 from pxymodels.targets._reliability import R
 
 _CHUNK = 4096
+
+
+def indices_at(question: ModelQuestion, points: FloatArray) -> FloatArray:
+    """The reliability index and its standard error (2, n) at design rows (n, 2, p)."""
+    model, estimates = question.model, question.estimates
+    found = np.repeat([[estimates.index], [estimates.error]], len(points), axis=1)
+    for start in range(0, len(points) if model._sample.covariates else 0, _CHUNK):
+        part = slice(start, start + _CHUNK)
+        found[:, part] = value_and_error(model, estimates, R, points[part])
+    return found
+
+
+@np.errstate(all="ignore")
+def index_limits(
+    question: ModelQuestion,
+    name: str,
+    options: dict[str, Any],
+    points: FloatArray,
+    level: tuple[float, str],
+) -> FloatArray:
+    """Its limits (2, n) by one method, for many points at once where the method allows."""
+    model, method = question.model, question.menu.methods[name]
+    limits, varies = np.full((2, len(points)), np.nan), model._sample.covariates is not None
+    if method.follows_covariance and limits.size:
+        index, error = indices_at(question, points)
+        limits = confidence_limits(Wald(index, error, **options), *level)
+    elif method.by_point and varies:
+        step = chunk_size(question.fit.likelihood)
+        for start in range(0, len(points) if step > 1 else 0, step):
+            pivot = method.build(model._fit_at(points[start : start + step]), R)
+            limits[:, start : start + step] = confidence_limits(pivot, *level)
+    # A point without an answer is tried alone, which says why if it fails again.
+    for row in np.flatnonzero(~(limits[0] < limits[1])):
+        there = ModelQuestion(model, question.estimates, R, points[row] if varies else None)
+        limits[:, row] = Procedure(there, name, options).interval(*level).reliability_index
+    return limits
 
 
 class Prediction:
@@ -37,16 +75,9 @@ class Prediction:
     """
 
     def __init__(self, question: ModelQuestion, new: Any) -> None:
-        model, estimates = question.model, question.estimates
-        self._question, self._rows = question, CovariateRows(model, new)
+        self._question, self._rows = question, CovariateRows(question.model, new)
         points = self._rows.points
-        self._index = np.full(len(points), estimates.index)
-        self._error = np.full(len(points), estimates.error)
-        for start in range(0, len(points) if model._sample.covariates else 0, _CHUNK):
-            part = slice(start, start + _CHUNK)
-            self._index[part], self._error[part] = value_and_error(
-                model, estimates, R, points[part]
-            )
+        self._index, self._error = indices_at(question, points)
         if np.isnan(self._index).any():
             raise ConvergenceError("The integral for R did not converge at some of the rows.")
         self.R = self._rows.series(special.ndtr(self._index), "R")
@@ -71,8 +102,9 @@ class Prediction:
         Parameters
         ----------
         alpha, method, alternative, **options
-            As in `StressStrengthResults.conf_int_R`. Each distinct row costs one interval;
-            ``method="wald"`` does all the rows at once.
+            As in `StressStrengthResults.conf_int_R`. The likelihood methods solve many rows at
+            once, and ``method="wald"`` needs no search. With others, each distinct row costs one
+            interval.
 
         Returns
         -------
@@ -83,16 +115,7 @@ class Prediction:
         alpha, alternative = check_fraction("alpha", alpha), check_alternative(alternative)
         question, points = self._question, self._rows.points
         name = question.resolve(method, options)
-        limits = np.full((2, len(points)), np.nan)
-        if question.menu.methods[name].follows_covariance and limits.size:
-            pivot = Wald(self._index, self._error, **options)
-            limits = confidence_limits(pivot, alpha, alternative)
-        for row in np.flatnonzero(np.isnan(limits).any(axis=0)):
-            point = None if question.model._sample.covariates is None else points[row]
-            there = ModelQuestion(question.model, question.estimates, R, point)
-            limits[:, row] = (
-                Procedure(there, name, options).interval(alpha, alternative).reliability_index
-            )
+        limits = index_limits(question, name, options, points, (alpha, alternative))
         lower, upper = probability_limits(*limits)
         failure_lower, failure_upper = probability_limits(*-limits[::-1])
         columns = [

@@ -81,7 +81,8 @@ class Model(Protocol):
     def _row_counts(self) -> FloatArray:
         """How many units each row of `endog` stands for."""
 
-    def _fit_at(self, point: FloatArray | None) -> Fit: ...
+    def _fit_at(self, point: FloatArray | None) -> Fit:
+        """At both sides' design rows (2, p), or a batch of copies at (n, 2, p)."""
 
     def _with_clusters(self, fit: Fit, estimates: Estimates) -> Fit: ...
 

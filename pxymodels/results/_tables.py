@@ -3,6 +3,7 @@
 import html
 import textwrap
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -61,14 +62,15 @@ class Table(NamedTuple):
 
     def lines(self) -> list[str]:
         """As text, without rules above and below. A long cell continues on the next lines."""
-        lines = [line.center(_WIDTH) for line in textwrap.wrap(self.title or "", _WIDTH)]
+        lines = [line.center(_WIDTH) for line in textwrap.wrap(one_line(self.title or ""), _WIDTH)]
         lines += ["=" * _WIDTH] * bool(lines)
         if self.header:
             lines += [*self._wrapped(["", *self.header]), "-" * _WIDTH]
         return lines + [line for row in self.rows for line in self._wrapped(row)]
 
     def _wrapped(self, row: Sequence[str]) -> list[str]:
-        pieces = [textwrap.wrap(one_line(c), w) for c, w in zip(row, self.widths, strict=True)]
+        cells = zip(map(one_line, row), self.widths, strict=True)
+        pieces = [[cell] if len(cell) <= w else textwrap.wrap(cell, w) for cell, w in cells]
         pads = [str.ljust if align == "l" else str.rjust for align in "l" + self.aligns]
         gaps = ["", *("   " if align == "l" else " " for align in self.aligns)]
         return [
@@ -85,14 +87,23 @@ class StressStrengthSummary(Summary):
 
     def __init__(self, tables: Sequence[Table], notes: Sequence[str]) -> None:
         super().__init__()
-        self.tables = [table.simple() for table in tables]
+        # statsmodels' tables are slow to build, so they wait until someone asks for them.
+        self._plain = tables
+        del self.tables
         numbered = [f"[{number}] {one_line(note)}" for number, note in enumerate(notes, 1)]
         if numbered:
             wrapped = (textwrap.fill(note, _WIDTH, subsequent_indent="    ") for note in numbered)
             self.add_extra_txt(["Notes:", *wrapped])
 
+    @cached_property
+    def tables(self) -> list[SimpleTable]:
+        """The tables, which may be edited."""
+        return [table.simple() for table in self._plain]
+
     def _rendered(self, ours: Callable[[Table], str], theirs: str) -> list[str]:
         """Each table as it is now. One that the user added or reshaped renders itself."""
+        if "tables" not in vars(self):
+            return [ours(table) for table in self._plain]
         pairs = ((Table.of(table), table) for table in self.tables)
         return [getattr(table, theirs)() if own is None else ours(own) for own, table in pairs]
 

@@ -1,4 +1,4 @@
-"""The joint laws whose reliability index has a formula. Any other is integrated."""
+"""The joint laws whose reliability index has a formula or a short way. Any other is integrated."""
 
 import numpy as np
 from scipy import special
@@ -7,6 +7,7 @@ from pxymodels._typing import FloatArray
 from pxymodels.families._extreme_value import ExtremeValue
 from pxymodels.families._family import Member
 from pxymodels.families._gamma import LOG_GAMMA
+from pxymodels.families._law import ScaledLaw
 from pxymodels.families._normal import NORMAL
 from pxymodels.families._shifted_exponential import EXPONENTIAL
 from pxymodels.numerics._jet import Jet, matrices, outer
@@ -17,12 +18,15 @@ from pxymodels.numerics._probability import (
     score_of_log_tail,
 )
 from pxymodels.targets._gamma_ratio import gamma_index
+from pxymodels.targets._integral import integrated_index
+from pxymodels.targets._loading import PLAIN
+from pxymodels.targets._one_law import one_law_index
 
 _GAP_AND_TAUS = np.array([[-1.0, 0, 1, 0], [0, 1, 0, 0], [0, 0, 0, 1]])
 
 
 def independent_index(x: Member, y: Member, tied: bool, derivatives: bool) -> Jet | None:
-    """The index of two independent sides in their parameters; None if it has no formula."""
+    """The index of two independent sides in their parameters; None if it has no short way."""
     law = x.family.law
     if law is not y.family.law or x.family.transform is not y.family.transform:
         return None
@@ -44,9 +48,22 @@ def independent_index(x: Member, y: Member, tied: bool, derivatives: bool) -> Je
         # The difference of two extreme values of one scale is logistic.
         ones = np.ones_like(gap)
         jet = score_jet_of_log_odds(_standardised(gap, np.exp(-tau_x), ones, 0 * ones))
+    elif isinstance(law, ScaledLaw):
+        jet = one_law_index(law, gap, tau_x, tau_y, derivatives)
+        return _completed(jet.through(_GAP_AND_TAUS) if derivatives else jet, x, y, derivatives)
     else:
         return None
     return jet.through(_GAP_AND_TAUS) if derivatives else jet
+
+
+def _completed(jet: Jet, x: Member, y: Member, derivatives: bool) -> Jet:
+    """Integrate for the laws that no even grid suits."""
+    rows = np.flatnonzero(np.isnan(jet.value))
+    if rows.size:
+        rest = integrated_index(x.take(rows), y.take(rows), PLAIN, derivatives)
+        for whole, part in zip(jet if derivatives else jet[:1], rest, strict=False):
+            whole[rows] = part
+    return jet
 
 
 def _standardised(gap: FloatArray, rate: FloatArray, p: FloatArray, q: FloatArray) -> Jet:

@@ -23,10 +23,12 @@ def integrated_index(stress: Side, strength: Side, loading: Loading, derivatives
     # The derivatives below move a density, and so miss the mass that a threshold sweeps over.
     derivatives = derivatives and all(np.isinf(side.family.law.lowest) for side in members)
     size, k = len(members[0].location), sum(side.size for side in members) * derivatives
-    index = Jet(np.empty(size), np.empty((size, k)), np.empty((size, k, k)))
+    index = Jet(*(np.full(shape, np.nan) for shape in (size, (size, k), (size, k, k))))
+    parameters = (own for side in members for own in (side.location, *side.shapes))
+    given = ~np.isnan(np.broadcast_arrays(*parameters)).any(axis=0)
     over_stress = np.broadcast_to(_stress_drives(stress, strength, loading), size)
-    for forwards in np.unique(over_stress):
-        rows = np.flatnonzero(over_stress == forwards)
+    for forwards in np.unique(over_stress[given]):
+        rows = np.flatnonzero(given & (over_stress == forwards))
         x, y = (
             side.take(rows) if isinstance(side, Member) else side for side in (stress, strength)
         )

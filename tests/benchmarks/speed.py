@@ -89,6 +89,52 @@ def rstar():
     return case._replace(task="Formula to r* interval, 50 rows", target=1 / 5, ours=ours)
 
 
+def _summary_case(task, target, samples, family):
+    frame = long_frame(*samples)
+
+    def printed(fit):
+        return fit, str(fit.summary())
+
+    def check(ours, theirs):
+        assert "rstar" in ours[1] and "OLS" in theirs[1] and ours[0].nobs == theirs[0].nobs
+
+    return Case(
+        task,
+        "`smf.ols`",
+        target,
+        lambda: printed(from_formula("life ~ group", frame, family=family).fit()),
+        lambda: printed(smf.ols("life ~ group", frame).fit()),
+        check,
+    )
+
+
+def summary_normal():
+    task = "Formula to printed summary, normal, 25 + 25 values"
+    return _summary_case(task, 1, normal_samples(25), "normal")
+
+
+def summary_weibull():
+    return _summary_case("The same, Weibull", 0.6, weibull_samples(25), "weibull")
+
+
+def predictions():
+    frame = long_frame(*normal_samples(25)).assign(temp=np.tile(np.linspace(0, 1, 25), 2))
+    fit = from_formula("life ~ group * temp", frame.assign(life=frame.life + 9 * frame.temp)).fit()
+    new = pd.DataFrame({"temp": np.linspace(0, 1, 100)})
+
+    def check(table, row):
+        assert_allclose(table.loc[[50], ["lower", "upper"]], row[["lower", "upper"]], rtol=1e-8)
+
+    return Case(
+        "Default intervals for 100 rows of covariates",
+        "One row of our own",
+        0.1,
+        lambda: fit.get_prediction(new).summary_frame(),
+        lambda: fit.get_prediction(new[50:51]).summary_frame(),
+        check,
+    )
+
+
 def _bca_case(task, peer_name, target, samples, family, statistic, **options):
     fit = pxy.StressStrength.from_samples(*samples, family=family).fit()
 
@@ -120,7 +166,7 @@ def normal_bca():
 def normal_bca_cases():
     task, peer = 'The same with `resample="cases"`', "vectorised `scipy.stats.bootstrap`"
     samples = normal_samples(50)
-    return _bca_case(task, peer, np.nan, samples, "normal", _normal_reliability, resample="cases")
+    return _bca_case(task, peer, 2, samples, "normal", _normal_reliability, resample="cases")
 
 
 def rank_bca():
@@ -247,16 +293,22 @@ def weibull_bootstrap():
     )
 
 
-def weibull_regression():
-    from lifelines import WeibullAFTFitter
-
+def censored_frame(shapes):
     rng, n = np.random.default_rng(1), 100_000
     frame = pd.DataFrame(
         {"group": rng.integers(2, size=n), "x1": rng.normal(size=n), "x2": rng.random(n)}
     )
-    life = np.exp(1 + frame.group + 0.3 * frame.x1 - frame.x2) * rng.weibull(2, n)
+    life = np.exp(1 + frame.group + 0.3 * frame.x1 - frame.x2) * rng.weibull(
+        np.take(shapes, frame.group)
+    )
     stop = rng.exponential(8, n)
-    frame = frame.assign(life=np.minimum(life, stop), failed=(life <= stop).astype(int))
+    return frame.assign(life=np.minimum(life, stop), failed=(life <= stop).astype(int))
+
+
+def weibull_regression():
+    from lifelines import WeibullAFTFitter
+
+    frame = censored_frame([2, 2])
     options = {"family": "weibull", "common": "shape", "status": "failed"}
 
     def check(fit, theirs):
@@ -264,12 +316,55 @@ def weibull_regression():
         assert_allclose(fit.params, theirs.params_[[*order, ("rho_", "Intercept")]], atol=1e-4)
 
     return Case(
-        "Censored Weibull regression, 100,000 rows",
+        "Censored Weibull regression, 100,000 rows, two covariates, one shape",
         "lifelines' `WeibullAFTFitter`",
         4,
         lambda: from_formula("life ~ group + x1 + x2", frame, **options).fit(),
         lambda: WeibullAFTFitter().fit(frame, "life", "failed"),
         check,
+    )
+
+
+def _two_shapes_case(task, peer_name, target, peer, params_of):
+    frame = censored_frame([2, 3])
+
+    def ours():
+        return from_formula(
+            "life ~ group + x1 + x2", frame, family="weibull", status="failed"
+        ).fit()
+
+    def check(fit, theirs):
+        assert_allclose(fit.params, params_of(theirs), atol=1e-4)
+
+    return Case(task, peer_name, target, ours, lambda: peer(frame), check)
+
+
+def two_shapes_survreg():
+    from survival import survreg
+
+    formula = "Surv(life, failed) ~ group + x1 + x2 + strata(group)"
+    return _two_shapes_case(
+        "The same with a shape for each side",
+        "`survreg` with strata, in `survival`",
+        3,
+        lambda frame: survreg(formula, data=frame, dist="weibull"),
+        lambda theirs: [*np.ravel(theirs.coefficients)[:4], *-np.log(np.ravel(theirs.scale))],
+    )
+
+
+def two_shapes_lifelines():
+    from lifelines import WeibullAFTFitter
+
+    def params_of(theirs):
+        location, shape = theirs.params_["lambda_"], theirs.params_["rho_"]
+        return [*location[["Intercept", "group", "x1", "x2"]], shape["Intercept"], shape.sum()]
+
+    return _two_shapes_case(
+        "The same",
+        "lifelines' `WeibullAFTFitter`",
+        4,
+        lambda frame: WeibullAFTFitter().fit(frame, "life", "failed", ancillary="group"),
+        params_of,
     )
 
 
@@ -299,9 +394,10 @@ def weibull_intervals():
 
 
 CASES = [
-    *(fit_small, fit_large, rstar, normal_bca, normal_bca_cases, rank_bca, rank_large, two_aucs),
-    lots,
-    *(weibull_wald, weibull_bootstrap, weibull_regression, weibull_intervals),
+    *(fit_small, fit_large, rstar, summary_normal, summary_weibull, predictions),
+    *(normal_bca, normal_bca_cases, rank_bca, rank_large, two_aucs, lots),
+    *(weibull_wald, weibull_bootstrap, weibull_regression),
+    *(two_shapes_survreg, two_shapes_lifelines, weibull_intervals),
 ]
 
 
@@ -324,9 +420,7 @@ def run(case):
         "Ours, ms": f"{1000 * ours:,.1f}",
         "Peer, ms": f"{1000 * peer:,.1f}",
         "Peer / ours": f"{peer / ours:.3g}",
-        "Target": ""
-        if np.isnan(case.target)
-        else f"{case.target:g}" + " **missed**" * bool(peer / ours < case.target),
+        "Target": f"{case.target:g}" + " **missed**" * bool(peer / ours < case.target),
     }
 
 

@@ -145,7 +145,7 @@ def test_intervals_around_a_failure_probability_of_1e_minus_50(options, unit):
 
 
 def test_a_search_that_fails_says_so(monkeypatch):
-    results = build("normal").fit()
+    results = build("weibull").fit()
     monkeypatch.setattr(_newton, "_MOST_CONSTRAINED_CALLS", 1)
     for call in (results.conf_int_R, results.test_R):
         with pytest.raises(pxy.ConvergenceError, match="did not converge"):

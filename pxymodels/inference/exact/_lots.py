@@ -180,6 +180,6 @@ def share_limits(analysis: Analysis) -> FloatArray:
     """The exact limits of one sample's share of variance between lots, at each of `SCORES`."""
     shapes = analysis.df_between / 2, analysis.df_within / 2
     tail = special.ndtr(-np.abs(SCORES))
-    low, high = special.betaincinv(*shapes, tail), special.betaincinv(*shapes[::-1], tail)
-    odds = np.where(SCORES > 0, low / (1 - low), (1 - high) / high)
+    small = special.betaincinv(*np.where(SCORES[:, None] > 0, shapes, shapes[::-1]).T, tail)
+    odds = np.where(SCORES > 0, small / (1 - small), (1 - small) / small)
     return 1 - 1 / (1 + np.maximum(analysis.ratio_at(0, analysis.within[0] * odds), 0))

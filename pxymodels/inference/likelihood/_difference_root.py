@@ -31,7 +31,7 @@ class _Root(SignedRoot):
 
     target: StretchedDifference
     _of_one_fit: ClassVar[type[SignedRoot]] = SignedRoot
-    _may_split = True
+    _may_split, _interpolates = True, False
 
     def __init__(self, fit: Fit, target: StretchedDifference) -> None:
         super().__init__(Fit(replace(fit.likelihood, shared=None), fit.maxima), target)

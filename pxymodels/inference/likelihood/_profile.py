@@ -10,6 +10,7 @@ from pxymodels.inference._method import Method
 from pxymodels.inference._pivot import Pivot, ProbabilityPivot
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.likelihoods._likelihood import AlternativeStart
+from pxymodels.numerics._jet import dot
 from pxymodels.numerics._newton import Maximum
 from pxymodels.numerics._roots import decreasing_root
 from pxymodels.targets._target import Target
@@ -17,6 +18,9 @@ from pxymodels.targets._target import Target
 # A second constrained maximum needs one side's variance to double, which costs a normal sample
 # a deviance of 0.19 for each observation.
 _SECOND_MAXIMUM_DEVIANCE = 0.15
+# No second maximum lies within so many standard errors of a single observation from one whose
+# curvature is this firm. Away from a split, it is near 1.
+_SAME, _FIRM = 0.02, 0.3
 # The longest stage on the way to a constrained maximum, in arcsinh of the working value.
 _STAGE = 0.8
 # Where the likelihood may level off, a limit beyond these working values counts as unbounded.
@@ -25,6 +29,15 @@ _FAR_INDEX, _FAR = 12.0, 200.0
 _SURE = 8.0
 # A flexible family may be unable to reach a value at all, and each failed fit is slow.
 _PATIENCE = 40
+# That of a limit, in standard errors.
+_TOLERANCE = 1e-6
+# For so few tasks and values, the time goes on the number of steps and not on their size.
+_FEW_TASKS, _FEW_VALUES = 4, 300
+# A limit is then first sought at these standard errors about Wald's.
+_ABOUT = -0.8 * np.cos(np.linspace(0, np.pi, 11))
+
+#: A value of the target for each task, and parameters that give it.
+Start = tuple[FloatArray, FloatArray]
 
 
 def once_each(
@@ -35,10 +48,17 @@ def once_each(
     return function(distinct[0], distinct[1].astype(int))[position.ravel()]
 
 
+def _weights_at_zero(x: FloatArray) -> FloatArray:
+    """Lagrange's weights for the value at 0 of a polynomial through the points in each row."""
+    ratios = x[:, None, :] / (x[:, None, :] - x[:, :, None])
+    return np.where(np.eye(x.shape[1], dtype=bool), 1, ratios).prod(axis=2)
+
+
 class SignedRoot(Pivot):
     """r = sign(estimate - value) * sqrt(deviance), by constrained maximisation."""
 
     failure = "the fit with the quantity held at a trial value did not converge"
+    _interpolates = True
 
     def __init__(self, fit: Fit, target: Target) -> None:
         self.free, self.likelihood = fit, fit.likelihood
@@ -68,7 +88,7 @@ class SignedRoot(Pivot):
         (value, theta), pending = self._anchor, np.flatnonzero(self._apart)
         for step in 0.05 * 1.3 ** np.arange(24):
             theta[pending] = self.likelihood.widened(self.free.theta[pending], step)
-            value[pending] = self.likelihood.value(self.target, theta[pending])
+            value[pending] = self.likelihood.aimed(pending).value(self.target, theta[pending])
             pending = pending[~(np.abs(value[pending]) < 4)]
             if not pending.size:
                 break
@@ -97,7 +117,8 @@ class SignedRoot(Pivot):
         first = np.clip(estimates[0] - level * ~apart * self._stride[rows], -self.reach, self.reach)
         settled = self._without_a_search(level, rows)
         first[~np.isnan(settled)] = np.nan
-        value, held = self._search(first, level, rows, estimates, thorough=False)
+        quick = self._interpolated(first, level, rows)
+        value, held = quick or self._search(first, estimates, level, rows, thorough=False)
         lost = np.isnan(value)
         beaten = self._try_alternatives(held, level.copy(), value, rows, margin=1e-5)
         again = np.flatnonzero(beaten | lost & np.isfinite(first))
@@ -105,12 +126,45 @@ class SignedRoot(Pivot):
             first = np.where(lost, estimates[0], value)[again]
             theta = np.where(lost[:, None], estimates[1], held.theta)[again]
             value[again], found = self._search(
-                first, level[again], rows[again], (first, theta), True
+                first, (first, theta), level[again], rows[again], True
             )
             held.put(again, found, np.arange(len(again)))
         if self.likelihood.may_fold:
             self._look_further(value, held, level, rows)
         return np.where(np.isnan(settled), value, settled), held
+
+    def _interpolated(
+        self, first: FloatArray, level: FloatArray, rows: IntArray
+    ) -> tuple[FloatArray, Maximum] | None:
+        """The limits and their fits, if the deviate is smooth and nearly straight about `first`.
+
+        For a few small samples, many fits at once take no longer than one.
+        """
+        values = sum(data.values.shape[1] for data in self.likelihood.data)
+        small = len(rows) <= _FEW_TASKS and values <= _FEW_VALUES and (np.abs(level) > 1).all()
+        if self.likelihood.may_level_off or not (small and self._interpolates):
+            return None
+        trials = first[:, None] + self._stride[rows, None] * _ABOUT
+        at, samples = trials.ravel(), np.repeat(rows, len(_ABOUT))
+        held = self._fit(at, samples)
+        excess = self._deviate(held, at, samples).reshape(trials.shape) - level[:, None]
+        slopes = -np.diff(excess) / np.diff(_ABOUT)
+        straight = slopes.max(axis=1) < 2 * slopes.min(axis=1)
+        if not (straight & (excess[:, 0] > 0) & (excess[:, -1] < 0)).all():
+            return None
+        weights = _weights_at_zero(excess)
+        parts = (
+            np.einsum("tn,tn...->t...", weights, part.reshape(*trials.shape, *part.shape[1:]))
+            for part in held
+        )
+        value, between = dot(weights, trials), Maximum(*parts)
+        # Leaving out a point at either end shows the error.
+        fewer = np.array(
+            [_weights_at_zero(excess[:, at]) @ _ABOUT[at] for at in (slice(1, None), slice(-1))]
+        )
+        if np.abs(fewer - weights @ _ABOUT).max() < _TOLERANCE / 10:
+            return value, between
+        return self._search(value, (value, between.theta), level, rows, thorough=False)
 
     def _look_further(
         self, value: FloatArray, held: Maximum, level: FloatArray, rows: IntArray
@@ -128,7 +182,7 @@ class SignedRoot(Pivot):
             crossed = sign * (level[pending] - deviate) > 0
             at, start = pending[crossed], (far[crossed], there.theta[crossed])
             if at.size:
-                value[at], found = self._search(start[0], level[at], rows[at], start, True, False)
+                value[at], found = self._search(start[0], start, level[at], rows[at], True, False)
                 held.put(at, found, np.arange(len(at)))
             pending = pending[~crossed & ~np.isnan(deviate)]
 
@@ -146,9 +200,9 @@ class SignedRoot(Pivot):
     def _search(
         self,
         first: FloatArray,
+        start: Start,
         level: FloatArray,
         rows: IntArray,
-        start: tuple[FloatArray, FloatArray],
         thorough: bool,
         may_level_off: bool = True,
     ) -> tuple[FloatArray, Maximum]:
@@ -179,14 +233,14 @@ class SignedRoot(Pivot):
     ) -> FloatArray:
         levels_off = self.likelihood.may_level_off & may_level_off
         return decreasing_root(
-            excess, first, stride, reach=self.reach, tolerance=1e-6, may_level_off=levels_off
+            excess, first, stride, reach=self.reach, tolerance=_TOLERANCE, may_level_off=levels_off
         )
 
     def _fit(
         self,
         value: FloatArray,
         rows: IntArray,
-        start: tuple[FloatArray, FloatArray] | None = None,
+        start: Start | None = None,
         free: FloatArray | None = None,
     ) -> Maximum:
         """The maxima at `value`, from `start` (a value and parameters) or from the estimate.
@@ -196,6 +250,10 @@ class SignedRoot(Pivot):
         """
         origin, theta = start or (self._anchor[0][rows], self._anchor[1][rows])
         position, goal, theta = np.arcsinh(origin), np.arcsinh(value), theta.copy()
+        only = None if free is not None else self._only_maximum(value, rows)
+        if only is not None:
+            known = ~np.isnan(only).any(axis=1)
+            position[known], theta[known] = goal[known], only[known]
         stride, found = np.full(len(rows), _STAGE), Maximum.unknown(*theta.shape)
         low, high = self.range
         possible = (value > low) & (value < high) & np.isfinite(position)
@@ -220,6 +278,9 @@ class SignedRoot(Pivot):
             pending = pending[np.where(worked, ~final, stride[pending] > _STAGE / 50)]
         return found
 
+    def _only_maximum(self, value: FloatArray, rows: IntArray) -> FloatArray | None:
+        return self.likelihood.only_maximum(self.free.theta[rows], self.target, value)
+
     def _alternative_starts(self, rows: IntArray) -> list[AlternativeStart]:
         maxima = np.concatenate([self._anchor[1][None, rows], self.free.maxima[1:, rows]])
         return self.likelihood.alternative_starts(maxima, rows, self.target)
@@ -239,7 +300,8 @@ class SignedRoot(Pivot):
         origin = self._anchor[0][samples]
         elsewhere = (theta != self._anchor[1][samples]).any(axis=1)
         if elsewhere.any():
-            origin[elsewhere] = self.likelihood.value(self.target, theta[elsewhere])
+            aimed = self.likelihood.aimed(samples[elsewhere])
+            origin[elsewhere] = aimed.value(self.target, theta[elsewhere])
         return at, self._fit(at, samples, (origin, theta), free).theta
 
     def _try_alternatives(
@@ -259,11 +321,19 @@ class SignedRoot(Pivot):
         deviance = 2 * (self.free.peak[rows] - held.value)
         small = deviance < _SECOND_MAXIMUM_DEVIANCE * self.likelihood.counts.min()
         doubtful = np.flatnonzero(~small & np.isfinite(value))
+        only = self._only_maximum(value[doubtful], rows[doubtful]) if doubtful.size else None
+        if only is not None:
+            doubtful = doubtful[np.isnan(only).any(axis=1) | np.isnan(deviate[doubtful])]
         rough = self._rough_fits(value[doubtful], rows[doubtful]) if doubtful.size else None
         if rough is None:
             return beaten
         tasks = np.resize(doubtful, len(rough[0]))
         at, samples = value[tasks], rows[tasks]
+        if len(tasks) <= _FEW_TASKS and not self.likelihood.may_level_off:
+            nearly = self._fit(at, samples, rough, np.ones_like(rough[1]))
+            if self._lead_back(nearly.theta, held, tasks):
+                return beaten
+            rough = rough if np.isnan(nearly.value).any() else (at, nearly.theta)
         released = self._fit(at, samples, rough)
         others = self._deviate(released, at, samples)
         sign = np.sign(self.centre[rows] - value)[doubtful]
@@ -273,6 +343,13 @@ class SignedRoot(Pivot):
             held.put(doubtful[wins], released, found[wins])
             deviate[doubtful[wins]], beaten[doubtful[wins]] = others[found[wins]], True
         return beaten
+
+    def _lead_back(self, theta: FloatArray, held: Maximum, tasks: IntArray) -> bool:
+        """Whether each point is so near its task's firm maximum that a search must end there."""
+        distance = np.abs(theta - held.theta[tasks]) / held.unit[tasks]
+        if not (distance < _SAME * np.sqrt(self.likelihood.counts)).all():
+            return False
+        return bool((np.linalg.eigvalsh(held.curvature[tasks])[:, 0] > _FIRM).all())
 
     def _deviate(self, held: Maximum, value: FloatArray, rows: IntArray) -> FloatArray:
         deviance = 2 * (self.free.peak[rows] - held.value)

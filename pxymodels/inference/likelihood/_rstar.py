@@ -210,19 +210,44 @@ def likelihood_methods(
     signed: Callable[..., Pivot] = SignedRoot,
 ) -> Offers:
     """The methods of any regular likelihood, best first. `censored` is plain right-censoring."""
-    rstar: Offers = {"rstar": Method(modified)}
+    rstar: Offers = {"rstar": Method(modified, by_point=True)}
     if censored:
         # The adjustment is that for a fixed number of failures. With few failures by a fixed time
         # it overshoots, where r does not.
-        cautious = Method(partial(_most_cautious, modified, signed))
+        cautious = Method(partial(_Cautious, modified, signed), by_point=True)
         rstar = {"rstar-censored": cautious, "rstar": Alias("rstar-censored")}
-    return {**rstar, "profile": Method(signed), "wald": WALD}
+    return {**rstar, "profile": Method(signed, by_point=True), "wald": WALD}
 
 
-def _most_cautious(
-    modified: Callable[..., Pivot], signed: Callable[..., Pivot], fit: Fit, target: Target
-) -> Envelope:
-    return Envelope(modified(fit, target), signed(fit, target), every=True)
+class _WeakerRoot(ModifiedRoot):
+    """Whichever of r* and r is the weaker evidence against a value."""
+
+    def _deviate(self, held: Maximum, value: FloatArray, rows: IntArray) -> FloatArray:
+        root, modified = (
+            SignedRoot._deviate(self, held, value, rows),
+            super()._deviate(held, value, rows),
+        )
+        return np.clip(modified, np.minimum(root, 0), np.maximum(root, 0))
+
+
+class _Cautious(Envelope):
+    """The wider limits of r* and of r. Away from the estimate, one search serves for both."""
+
+    def __init__(
+        self, modified: Callable[..., Pivot], signed: Callable[..., Pivot], fit: Fit, target: Target
+    ) -> None:
+        super().__init__(modified(fit, target), signed(fit, target), every=True)
+        self._weaker = _WeakerRoot(fit, target) if modified is ModifiedRoot else None
+
+    def limit(self, level: FloatArray, end: IntArray, rows: IntArray) -> FloatArray:
+        if self._weaker is None or not (end * level > 1).all():
+            return super().limit(level, end, rows)
+        return self._weaker.limit(level, end, rows)
+
+    def exceeds(self, value: FloatArray, level: float, end: IntArray, rows: IntArray) -> FloatArray:
+        if self._weaker is None or level <= 1:
+            return super().exceeds(value, level, end, rows)
+        return self._weaker.exceeds(value, level, end, rows)
 
 
 RSTAR = Method(ModifiedRoot)

@@ -82,14 +82,16 @@ def bootstrap_fits(
 ) -> Iterator[Fit]:
     """Chunks of replicates: from the fitted model, or of cases within each stratum."""
     likelihood, counts = fit.likelihood, fit.likelihood.counts_by_stratum()
+    summarised = likelihood.summarises_cases if resample == "cases" else likelihood.draws_summaries
     if batch is None:
-        summarised = resample == "parametric" and likelihood.draws_summaries
         batch = _CHUNK_SUMMARIES if summarised else chunk_size(likelihood)
     for start in range(0, reps, batch):
         count = min(batch, reps - start)
         if resample == "parametric":
             data = likelihood.simulate_summaries(fit.theta[0], streams, count)
             yield Fit.of(likelihood.with_data(data))
+        elif summarised:
+            yield Fit.of(likelihood.with_data(likelihood.resample_summaries(streams, count)))
         else:
             strata = zip(likelihood.strata, counts, cycle(streams))
             picks = [resampled_rows(n, own, rng, count) for (n, _), own, rng in strata]
