@@ -129,9 +129,19 @@ QUESTIONS = {
 TWO_PARAMETERS = [name for name, family in FAMILIES.items() if not family.flexible]
 
 
-def models(condition=lambda entry: True):
-    """Run a test on every model that meets the condition."""
-    return pytest.mark.parametrize("name", [n for n, entry in MODELS.items() if condition(entry)])
+#: The models whose intervals take the longest.
+COSTLY = {"gamma", "gamma-rayleigh", "gamma-censored", "lognormal-lots"}
+COSTLY |= {"gev", "weibull3", "gengamma", "scipy"}
+
+
+def case(*values, slow):
+    return pytest.param(*values, marks=[pytest.mark.slow] * slow)
+
+
+def models(condition=lambda entry: True, slow=()):
+    """Run a test on every model that meets the condition, but by default not on the `slow` ones."""
+    names = [name for name, entry in MODELS.items() if condition(entry)]
+    return pytest.mark.parametrize("name", [case(name, slow=name in slow) for name in names])
 
 
 def _samples(entry, rng):

@@ -1,14 +1,14 @@
 """A model's covariates: its design rows at their means, at a point, and for new data."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pxymodels._errors import listing, suggestion
+from pxymodels._errors import listing, suggestion, warn
 from pxymodels._typing import BoolArray, FloatArray, Role
 from pxymodels.data import _columns
 from pxymodels.data._design_block import Block
@@ -21,6 +21,8 @@ class Covariates:
 
     blocks: tuple[Block, ...]
     at_means: FloatArray
+    #: The least and the greatest fitted value of each continuous variable.
+    ranges: Mapping[Any, pd.Series] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -47,7 +49,8 @@ class Covariates:
         """The blocks that act on any of these sides, and which of the columns are theirs."""
         used = [block.plan.covers(np.array(list(roles))).any() for block in self.blocks]
         columns = np.repeat(used, [len(block.column_names()) for block in self.blocks])
-        return Covariates(tuple(compress(self.blocks, used)), self.at_means[:, columns]), columns
+        blocks = tuple(compress(self.blocks, used))
+        return Covariates(blocks, self.at_means[:, columns], self.ranges), columns
 
     def checked_point(self, values: Any) -> dict[Any, Any]:
         """What the caller gave as `at=`, as one value for each variable that it names."""
@@ -71,20 +74,44 @@ class Covariates:
 
     def at(self, point: Mapping[Any, Any]) -> FloatArray:
         """The two sides' rows at a checked point; variables that it omits stay at their means."""
-        return np.hstack([block.at(point) for block in self.blocks])
+        rows = np.hstack([block.at(point) for block in self.blocks])
+        for name, value in point.items():
+            self._warn_if_far(name, pd.Series([value]))
+        return rows
 
-    def rows(self, frame: Frame, fitted: bool, at: Mapping[Any, Any]) -> FloatArray:
-        """The two sides' rows for each row of a frame, with NaN where it has a blank.
+    def _warn_if_far(self, name: Any, values: pd.Series) -> None:
+        """Far is beyond an end of the fitted range by more than half its width."""
+        if name not in self.ranges:
+            return
+        low, high = ends = self.ranges[name]
+        if ends.dtype.kind not in "mM":
+            values = pd.to_numeric(values, errors="coerce").astype(float)
+        try:
+            far = values[(values < low - (high - low) / 2) | (values > high + (high - low) / 2)]
+        except TypeError:  # The terms have read these values in some way of their own.
+            return
+        if len(far):
+            span = " to ".join(f"{end:.6g}" if isinstance(end, float) else str(end) for end in ends)
+            warn(
+                f"{name!r} at {listing(far, 3)} is far outside the data, which run from {span}. "
+                "The answer there rests on the formula alone. Check the value and its units."
+            )
 
-        A row of one side may hold anything in a column that only the other side uses. That goes
-        for the `fitted` rows, and for new ones whose group says which side they are. `at` gives the
-        values of columns that the frame lacks.
-        """
+    def table(self, frame: Frame, at: Mapping[Any, Any]) -> pd.DataFrame:
+        """The variables of a frame. `at` gives the values of columns that it lacks."""
         table = pd.DataFrame(index=pd.RangeIndex(frame.length))
         for name in self.variables:
             lacking = name in at and frame.find(name) is None
             table[name] = [at[name]] * frame.length if lacking else frame.column(name)
-        parts = []
+        return table
+
+    def rows(self, frame: Frame, table: pd.DataFrame, fitted: bool) -> FloatArray:
+        """The two sides' rows for each row of a frame's `table`, with NaN where it has a blank.
+
+        A row of one side may hold anything in a column that only the other side uses. That goes
+        for the `fitted` rows, and for new ones whose group says which side they are.
+        """
+        parts, read = [], dict[Any, BoolArray]()
         for block in self.blocks:
             (group, labels), idle = block.plan.group, np.full(frame.length, fitted)
             one_sided = block.plan.owners in (((0,),), ((1,),))
@@ -99,7 +126,12 @@ class Covariates:
                 if rows.any():
                     part[rows] = block.both_sides(table[rows], strict)
             parts.append(part)
-        return np.concatenate(parts, axis=2)
+            read |= {name: ~idle | read.get(name, False) for name in block.typical}
+        design = np.concatenate(parts, axis=2)
+        filled = ~np.isnan(design).any(axis=(1, 2))
+        for name, rows in read.items():
+            self._warn_if_far(name, table[name][rows & filled])
+        return design
 
     def levels(self, name: Any) -> list[Any] | None:
         """The values that a discrete variable takes; None for a continuous one."""

@@ -120,7 +120,8 @@ def build_design(
             names = ["Intercept", block.plan.group[0]][: block.plan.baseline] + list(block.names)
             _check_rank(np.hstack([baselines, part]), names, np.inf, "spread_terms=")
         parts.append(part if own.all() else _with_zeros(part, own))
-    covariates = Covariates(tuple(blocks), np.hstack([block.at({}) for block in blocks]))
+    at_means = np.hstack([block.at({}) for block in blocks])
+    covariates = Covariates(tuple(blocks), at_means, reference.ranges)
     located = sum(not plan.spread for plan in plans)
     design, spread = np.hstack(parts[:located]), parts[located:]
     _check_rank(design, covariates.names[: design.shape[1]], sum(records.tally(is_strength)))

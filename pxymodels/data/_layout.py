@@ -103,6 +103,8 @@ class Layout:
     #: The group's factor in long data.
     evaluated: Evaluated | None = None
     notes: tuple[str, ...] = ()
+    #: Whether only the order of the levels says which is the stress.
+    by_order: bool = False
 
 
 def read_group(scope: Scope, code: str, response: Response) -> tuple[Labels, Evaluated, Any]:
@@ -163,12 +165,13 @@ def long_layout(scope: Scope, values: Response, code: str, stress: Any, strength
     variables = f"{values.name}[{labels[0]}]", f"{values.name}[{labels[1]}]"
     notes: tuple[str, ...] = ()
     by_default = stress is None and strength is None and reference is None
+    by_default = by_default and role_by_name(list(levels)) is None
     if by_default and labels[0] > labels[1] and scope.frame.is_unordered_dictionary(name):
         notes = (
             f"The order of the Arrow dictionary {name!r} decides the direction, and may be just "
             "that of the rows. Confirm it with stress=.",
-        ) * (role_by_name(list(levels)) is None)
-    return Layout([values], sides, name, labels, variables, levels, evaluated, notes)
+        )
+    return Layout([values], sides, name, labels, variables, levels, evaluated, notes, by_default)
 
 
 def wide_layout(scope: Scope, responses: list[Response], stress: Any, strength: Any) -> Layout:

@@ -113,6 +113,7 @@ def read_sample(
         graded=layout.responses[0].grades is not None,
         surveyed=records.survey is not None,
         lots=(len(lot_labels[0]), len(lot_labels[1])),
+        by_order=layout.by_order,
         **kinds,
     )
     return Sample(

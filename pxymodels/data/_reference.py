@@ -47,6 +47,11 @@ class Reference:
                 if np.isnan(factor.values_or_blanks(typical, typical)).any():
                     self._continuous = {n: c for n, c in self._continuous.items() if n not in names}
 
+    @property
+    def ranges(self) -> dict[Any, pd.Series]:
+        """The least and the greatest value of each continuous variable."""
+        return {name: pd.Series([own.min(), own.max()]) for name, own in self._continuous.items()}
+
     def _weights_of(self, name: Any) -> FloatArray | None:
         return None if self._weights is None else self._weights[self._used[name]]
 

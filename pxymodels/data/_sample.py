@@ -51,6 +51,8 @@ class Description:
     summarised: bool = False
     #: How many lots each side has; 0 for independent units.
     lots: tuple[int, int] = (0, 0)
+    #: Whether only the order of the group's levels says which is the stress.
+    by_order: bool = False
 
     def inexact(self, role: Role) -> int:
         """How many units of one side have no exact value."""

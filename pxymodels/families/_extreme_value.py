@@ -4,7 +4,15 @@ import numpy as np
 from scipy import special, stats
 
 from pxymodels._typing import BoolArray, FloatArray, Tail
-from pxymodels.families._family import IDENTITY, LOG, SCALE, Family, Shape
+from pxymodels.families._family import (
+    IDENTITY,
+    LOG,
+    SCALE,
+    Family,
+    Shape,
+    location_and_scale,
+    shape_and_scale,
+)
 from pxymodels.families._law import Derivatives, ScaledLaw, Shapes, Terms
 
 _LARGEST_EXPONENT = 600.0
@@ -90,7 +98,12 @@ SMALLEST_EXTREME = ExtremeValue(+1)
 LARGEST_EXTREME = ExtremeValue(-1)
 FAMILIES = (
     Family(
-        "gumbel", LARGEST_EXTREME, IDENTITY, (SCALE,), lambda m, t: stats.gumbel_r(m, np.exp(t))
+        "gumbel",
+        LARGEST_EXTREME,
+        IDENTITY,
+        (SCALE,),
+        lambda m, t: stats.gumbel_r(m, np.exp(t)),
+        usual=location_and_scale,
     ),
     Family(
         "weibull",
@@ -98,6 +111,7 @@ FAMILIES = (
         LOG,
         (Shape("shape", -1),),
         lambda m, t: stats.weibull_min(np.exp(-t), scale=np.exp(m)),
+        usual=shape_and_scale,
     ),
     Family(
         "exponential",
@@ -105,6 +119,7 @@ FAMILIES = (
         LOG,
         (Shape("shape", -1, fixed=0.0),),
         lambda m, t: stats.expon(0, np.exp(m)),
+        usual=lambda m, t: {"mean": np.exp(m)},
     ),
     Family(
         "rayleigh",
@@ -112,5 +127,6 @@ FAMILIES = (
         LOG,
         (Shape("shape", -1, fixed=-np.log(2)),),
         lambda m, t: stats.rayleigh(0, np.exp(m) / np.sqrt(2)),
+        usual=lambda m, t: {"mode": np.exp(m) / np.sqrt(2)},
     ),
 )

@@ -72,6 +72,16 @@ class Shape(NamedTuple):
 SCALE = Shape("scale")
 
 
+def location_and_scale(location: float, tau: float) -> dict[str, float]:
+    """The usual units of a location-scale family."""
+    return {"location": location, "scale": np.exp(tau)}
+
+
+def shape_and_scale(location: float, tau: float) -> dict[str, float]:
+    """Those of a family whose log is one."""
+    return {"shape": np.exp(-tau), "scale": np.exp(location)}
+
+
 @dataclass(frozen=True)
 class Family:
     """The transformed response is a location plus a residual of law `law`.
@@ -91,6 +101,8 @@ class Family:
     doubt: Callable[..., str | None] | None = None
     #: Why its likelihood may have no maximum, and what to use then.
     no_maximum: str = ""
+    #: From the location and the shapes, the parameters as engineers name them; else SciPy's.
+    usual: Callable[..., dict[str, float]] | None = None
 
     @property
     def flexible(self) -> bool:
@@ -108,6 +120,14 @@ class Family:
             return self
         first, *rest = self.shapes
         return replace(self, shapes=(first._replace(fixed=np.log(value) / first.power), *rest))
+
+    def in_usual_units(self, location: float, *shapes: float) -> dict[str, float]:
+        """The parameters of one of its distributions, by name."""
+        if self.usual is not None:
+            return self.usual(location, *shapes)
+        frozen = self.freeze(location, *shapes)
+        names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        return dict(zip(names, frozen.args, strict=False)) | frozen.kwds
 
     def is_like(self, other: "Family") -> bool:
         """Whether the two differ at most in what they hold fixed."""

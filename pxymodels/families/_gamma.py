@@ -158,6 +158,7 @@ FAMILIES = (
         LOG,
         (Shape("shape", -2),),
         lambda m, t: stats.gamma(np.exp(-2 * t), scale=np.exp(m + 2 * t)),
+        usual=lambda m, t: {"shape": np.exp(-2 * t), "scale": np.exp(m + 2 * t)},
     ),
 )
 

@@ -127,6 +127,7 @@ FAMILIES = (
         (SCALE, Shape("shape", logged=False)),
         lambda m, t, q: stats.genextreme(-q, m, np.exp(t)),
         doubt=_gev_doubt,
+        usual=lambda m, t, q: {"location": m, "scale": np.exp(t), "shape": q},
         no_maximum=(
             "The gev likelihood rises without limit once the shape is below -1, with the end of "
             f"the range at the largest value. {_INSTEAD_OF_GEV}."
@@ -139,6 +140,11 @@ FAMILIES = (
         (Shape("spread"), Shape("inverse_shape", logged=False, above=0.0)),
         lambda m, t, xi: stats.weibull_min(1 / xi, m - np.exp(t) / xi, np.exp(t) / xi),
         doubt=_weibull_doubt,
+        usual=lambda m, t, xi: {
+            "threshold": m - np.exp(t) / xi,
+            "shape": 1 / xi,
+            "scale": np.exp(t) / xi,
+        },
         no_maximum=(
             "The weibull3 likelihood has none if it rises as the threshold falls without limit, as "
             "for data skewed to the left, or as the threshold nears the smallest value, with a "

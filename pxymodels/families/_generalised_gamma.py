@@ -171,6 +171,7 @@ FAMILIES = (
         LOG,
         (SCALE, Shape("shape", logged=False, furthest=8.0)),
         _frozen,
+        usual=lambda m, t, q: {"mu": m, "sigma": np.exp(t), "Q": q},
         no_maximum=(
             "The gengamma likelihood has none if the data are so skewed that it rises as the shape "
             "grows without limit. Use family='weibull' or 'lognormal', or across_families."

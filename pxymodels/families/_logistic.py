@@ -4,7 +4,15 @@ import numpy as np
 from scipy import special, stats
 
 from pxymodels._typing import FloatArray, Tail
-from pxymodels.families._family import IDENTITY, LOG, SCALE, Family, Shape
+from pxymodels.families._family import (
+    IDENTITY,
+    LOG,
+    SCALE,
+    Family,
+    Shape,
+    location_and_scale,
+    shape_and_scale,
+)
 from pxymodels.families._law import Derivatives, ScaledLaw
 from pxymodels.numerics._probability import log_odds_of_score
 
@@ -35,12 +43,20 @@ class Logistic(ScaledLaw):
 
 LOGISTIC = Logistic()
 FAMILIES = (
-    Family("logistic", LOGISTIC, IDENTITY, (SCALE,), lambda m, t: stats.logistic(m, np.exp(t))),
+    Family(
+        "logistic",
+        LOGISTIC,
+        IDENTITY,
+        (SCALE,),
+        lambda m, t: stats.logistic(m, np.exp(t)),
+        usual=location_and_scale,
+    ),
     Family(
         "loglogistic",
         LOGISTIC,
         LOG,
         (Shape("shape", -1),),
         lambda m, t: stats.fisk(np.exp(-t), scale=np.exp(m)),
+        usual=shape_and_scale,
     ),
 )

@@ -37,8 +37,20 @@ class Normal(ScaledLaw):
 
 NORMAL = Normal()
 FAMILIES = (
-    Family("normal", NORMAL, IDENTITY, (SCALE,), lambda m, t: stats.norm(m, np.exp(t))),
     Family(
-        "lognormal", NORMAL, LOG, (SCALE,), lambda m, t: stats.lognorm(np.exp(t), scale=np.exp(m))
+        "normal",
+        NORMAL,
+        IDENTITY,
+        (SCALE,),
+        lambda m, t: stats.norm(m, np.exp(t)),
+        usual=lambda m, t: {"mean": m, "sd": np.exp(t)},
+    ),
+    Family(
+        "lognormal",
+        NORMAL,
+        LOG,
+        (SCALE,),
+        lambda m, t: stats.lognorm(np.exp(t), scale=np.exp(m)),
+        usual=lambda m, t: {"median": np.exp(m), "sd of the log": np.exp(t)},
     ),
 )

@@ -84,8 +84,16 @@ _FAMILIES = (
         IDENTITY,
         (SCALE,),
         lambda m, t: stats.expon(m, np.exp(t)),
+        usual=lambda m, t: {"threshold": m, "scale": np.exp(t)},
     ),
-    Family("truncated_rayleigh", EXPONENTIAL, HALF_SQUARE, (SCALE,), _rayleigh),
+    Family(
+        "truncated_rayleigh",
+        EXPONENTIAL,
+        HALF_SQUARE,
+        (SCALE,),
+        _rayleigh,
+        usual=lambda m, t: {"threshold": np.sqrt(2 * max(m, 0)), "scale": np.exp(t)},
+    ),
     Family(
         "pareto",
         EXPONENTIAL,
@@ -93,6 +101,7 @@ _FAMILIES = (
         (Shape("shape", -1),),
         lambda m, t: stats.pareto(np.exp(-t), scale=np.exp(m)),
         "log_minimum",
+        usual=lambda m, t: {"minimum": np.exp(m), "shape": np.exp(-t)},
     ),
 )
 THRESHOLD_FAMILIES = {family.name: family for family in _FAMILIES}

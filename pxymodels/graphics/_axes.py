@@ -66,3 +66,13 @@ def reliability_axis(axis: Any, indices: FloatArray) -> tuple[float, float]:
             labels.append(f"{special.ndtr(tick):.{int(max(digits, 0) - decade)}f}".rstrip("0"))
     axis.set_ticks(kept, labels)
     return low, high
+
+
+def plain_log_labels(ax: Any) -> None:
+    """Within two decades, matplotlib's labels for a log axis run into each other."""
+    low, high = ax.get_xlim()
+    if high < 100 * low:
+        ticker = optional_module("matplotlib.ticker", "plot")
+        spaced = ticker.MaxNLocator(5) if high < 8 * low else ticker.LogLocator(subs=(1, 2, 5))
+        ax.xaxis.set(major_locator=spaced, major_formatter=ticker.StrMethodFormatter("{x:g}"))
+        ax.set_xticks([], minor=True)

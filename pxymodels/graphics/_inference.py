@@ -1,6 +1,6 @@
 """Plots of intervals. R is drawn on the scale of its index, so that 0.999999 has room."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,21 +19,44 @@ def _inside(indices: FloatArray, limits: tuple[float, float]) -> FloatArray:
 
 
 def plot_confidence_curves(
-    curves: Mapping[str, FloatArray], levels: FloatArray, alpha: float, title: str, ax: Any
+    curves: Mapping[str, FloatArray],
+    levels: FloatArray,
+    alpha: float,
+    title: str,
+    write: Callable[[float], str],
+    ax: Any,
 ) -> Any:
-    """Each method's limits (2, levels) of the index against the confidence level."""
+    """Each method's limits (2, levels) of the index against the confidence level.
+
+    Those at 1 - `alpha` are marked, with the text that `write` gives for an index.
+    """
     figure, (ax,) = figure_and_axes(ax)
     limits = reliability_axis(ax.xaxis, np.concatenate([c.ravel() for c in curves.values()]))
     heights = 100 * np.append(levels[::-1], levels)
+    marked = np.abs(levels - (1 - alpha)).argmin()
     for number, (name, (lower, upper)) in enumerate(curves.items()):
         indices = _inside(np.append(lower[::-1], upper), limits)
-        ax.plot(indices, heights, _STYLES[number % len(_STYLES)], label=text(name))
+        (curve,) = ax.plot(indices, heights, _STYLES[number % len(_STYLES)], label=text(name))
+        ends = np.array([lower[marked], upper[marked]])
+        shown, colour = _inside(ends, limits), curve.get_color()
+        ax.plot(shown, [100 * levels[marked]] * 2, "o", color=colour, ms=5)
+        for end, place, align in zip(ends, shown, ("left", "right"), strict=True):
+            if number == 0:
+                ax.vlines(place, 0, 100 * levels[marked], colour, ":", lw=1)
+            # The values stand above the curves, one row for each method.
+            where = np.clip(place, *limits), 102 + 5 * number
+            ax.annotate(write(end), where, color=colour, fontsize="small", ha=align)
     ax.axhline(100 * (1 - alpha), color="0.5", lw=0.8)
     ax.set(
-        xlim=limits, ylim=(0, 101), xlabel="R", ylabel="two-sided confidence, %", title=text(title)
+        xlim=limits,
+        ylim=(0, 103 + 5 * len(curves)),
+        yticks=range(0, 101, 20),
+        xlabel="R",
+        ylabel="two-sided confidence, %",
+        title=text(title),
     )
     ax.grid(alpha=0.3)
-    ax.legend(frameon=False, loc="lower left")
+    ax.legend(frameon=False, loc="best")
     return figure
 
 

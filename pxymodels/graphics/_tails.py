@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pxymodels.graphics._axes import figure_and_axes, text
-from pxymodels.graphics._data import Side, thinned
+from pxymodels.graphics._side import Side, thinned
 
 
 class Tails(NamedTuple):

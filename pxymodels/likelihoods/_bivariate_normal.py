@@ -106,6 +106,9 @@ class BivariateNormal(Likelihood):
             ]
         )
 
+    def own_parameters(self, s: int) -> int:
+        return 2
+
     def cumulative_hazards(self, theta: FloatArray) -> list[FloatArray]:
         return [-special.log_ndtr(-z) for z in self._standardised(theta, ALL)]
 

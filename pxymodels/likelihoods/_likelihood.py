@@ -96,6 +96,10 @@ class Likelihood(ABC):
         """For each side, minus the log of its survival function at its values."""
         raise NotImplementedError(f"{type(self).__name__} has no test of fit.")
 
+    def own_parameters(self, s: int) -> int:
+        """At least how many parameters of the `s`-th side's law are fitted to it alone."""
+        return 0
+
     # Its maximum.
 
     @abstractmethod

@@ -174,6 +174,11 @@ class LocationScale(RegularLikelihood):
     def cumulative_hazards(self, theta: FloatArray) -> list[FloatArray]:
         return [self.hazard(theta, s, data.values) for s, data in enumerate(self.data)]
 
+    def own_parameters(self, s: int) -> int:
+        layout = self.layout
+        shapes = sum(at is not None for at in layout.positions[s]) - layout.common
+        return shapes + (layout.locations[s] is not None)
+
     def hazard(self, theta: FloatArray, s: int, values: FloatArray) -> FloatArray:
         """The cumulative hazard of each of one side's rows, from its entry up to `values`."""
         data, law = self.data[s], self.layout.families[s].law

@@ -1,6 +1,5 @@
 """What each model must supply, and what it may add. Together they meet the `Model` protocol."""
 
-import contextlib
 import copy
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -25,11 +24,11 @@ from pxymodels.likelihoods._parameter_map import ParameterMap
 from pxymodels.likelihoods._ranks import Ranks
 from pxymodels.likelihoods._scores import Signs
 from pxymodels.likelihoods._specification import Specification
+from pxymodels.models import _notes
 from pxymodels.models._saving import saved_form
 from pxymodels.models._specification import CLASSES, SPECIAL_CASES, families_taking
 from pxymodels.results._estimates import SANDWICHES, Estimates, Kept
 from pxymodels.results._protocol import RestrictionTest
-from pxymodels.results._question import few_clusters
 from pxymodels.targets._target import Target
 
 Self = TypeVar("Self", bound="ModelHooks")
@@ -139,6 +138,13 @@ class ModelHooks(GenericLikelihoodModel):
             for role in Role
         )
         return stress, strength
+
+    def _fitted_sides(self, params: FloatArray) -> dict[Role, Member]:
+        if not (self._parametric and np.isfinite(params).all()):
+            return {}
+        likelihood, parameter_map = self._dataless(params, None)
+        joint = likelihood.joint(parameter_map.working(params)[None])
+        return {role: joint.side(role) for role in self._specification.sampled}
 
     @cached_property
     def _robust_methods(self) -> Offers:
@@ -346,57 +352,27 @@ class ModelHooks(GenericLikelihoodModel):
         return fit.of_equivalent(fit.likelihood.with_clusters(codes[self._order]))
 
     def _notes(self, estimates: Estimates) -> list[Note]:
-        about = self._sample.description
-        notes, texts = [*about.notes, *self._own_notes(estimates)], self._lesser_maximum()
-        notes += [Note(Kind.MODEL, text) for text in texts]
+        about, specification = self._sample.description, self._specification
+        notes = [*about.notes, *_notes.direction(about, estimates), *self._own_notes(estimates)]
+        notes += [Note(Kind.MODEL, text) for text in self._lesser_maximum()]
         if about.surveyed:
-            notes.append(Note(Kind.DATA, self._about_sampling_weights()))
+            sides = dict(zip(specification.sampled, self._sides(), strict=True))
+            notes.append(_notes.sampling_weights(about, sides, self._parametric))
         if about.summarised:
-            text = "The fit is from summaries, which cannot show whether the family suits the data."
-            notes.append(Note(Kind.DATA, text))
-        elif not self._specification.one_sample and self._separated():
-            beyond = (
-                "R and its limits rest on extrapolation from the family's tails. across_families "
-                "gives a bound that holds in several, and family='nonparametric' one in any."
-                if self._parametric
-                else "the estimate is on the boundary, and the interval rests on the sizes alone."
-            )
-            hidden = "censored values" if any(about.left) else "survivors"
-            survivors = f", even where the fit puts the {hidden}" * any(about.censored + about.left)
-            notes.append(
-                Note(Kind.RELIABILITY, f"The samples do not overlap{survivors}, so {beyond}")
-            )
-        if self._specification.restricted and not about.surveyed:
-            # The model without the restriction may have no fit, and then there is no test.
-            with contextlib.suppress(ValueError):
-                pvalue = self._restriction_tests()["lr"]()[1]
-                if pvalue < 0.05:
-                    text = (
-                        f"The data reject the restriction ({self._specification.restriction}): "
-                        f"p = {pvalue:.2g} in test_common(). Fit without it."
-                    )
-                    notes.append(Note(Kind.MODEL, text))
-        if estimates.cov_type != "nonrobust":
-            notes.append(Note(Kind.MODEL, estimates.cov_kwds["description"]))
-        if caveat := few_clusters(estimates.clusters):
-            notes.append(Note(Kind.MODEL, caveat))
-        return notes
+            notes.append(_notes.SUMMARIES)
+        else:
+            if self._parametric and np.isfinite(estimates.params).all():
+                notes += _notes.misfit(about, specification, self._fit, estimates)
+            if not specification.one_sample and self._separated():
+                notes.append(_notes.no_overlap(about, specification, self._parametric))
+        if specification.restricted and not about.surveyed:
+            notes += _notes.rejected_restriction(specification, self._restriction_tests)
+        return notes + _notes.covariance(estimates)
 
     def _known_side_notes(self) -> list[Note]:
         known, role = self._specification.known, ROLES[self._specification.sampled[0].other]
         text = f"The {role} is taken as known, without error: {known}."
         return [] if known is None else [Note(Kind.MODEL, text)]
-
-    def _about_sampling_weights(self) -> str:
-        about, sizes = self._sample.description, []
-        for role, data in zip(self._specification.sampled, self._sides(), strict=True):
-            kish = data.count**2 / data.total(np.asarray(data.survey))[0]
-            sizes.append(f"{kish:,.0f} for {about.variables[role]}")
-        criteria = " The log-likelihood is no true one, so AIC and BIC are only a rough guide."
-        return (
-            "The units have sampling weights, which are scaled to a mean of 1. The effective "
-            f"sample size is {' and '.join(sizes)}." + criteria * self._parametric
-        )
 
     def _without_data(self: Self) -> Self:
         sample = self._sample

@@ -326,12 +326,10 @@ class LocationScaleModel(StressStrength):
 
     def _about_families(self, estimates: Estimates) -> list[str]:
         families, texts = self._specification.families, []
-        for role in (role for role in self._layout.roles if families[role] == "weibull3"):
-            shape, threshold, scale = self._distributions(estimates.params)[role].args
+        if "weibull3" in (families[role] for role in self._layout.roles):
             texts.append(
-                f"{self._sample.description.variables[role]} has the threshold {threshold:.6g}, "
-                f"the scale {scale:.4g} and the shape {shape:.4g}. Its location is the sum of the "
-                "first two, and its spread is the scale over the shape."
+                "In the table, a weibull3 side's location is its threshold plus its scale, and its "
+                "spread is the scale over the shape."
             )
         for own in dict.fromkeys(own for own in families if not isinstance(own, str)):
             texts.append(f"The derivatives of {own} are numerical.")
@@ -356,8 +354,8 @@ class LocationScaleModel(StressStrength):
             default = self._menu(R).default
             if default == "rstar-censored":
                 text = (
-                    "rstar-censored takes the wider limits of r* as adjusted for type II "
-                    "censoring, and of the profile likelihood."
+                    "With survivors, the default interval is the wider of two methods' intervals, "
+                    "so it is a little cautious."
                 )
                 notes.append(Note(Kind.RELIABILITY, text))
             elif default == "exact" and self._seen(self._layout.roles[0]) is Seen.TO_A_TIME:

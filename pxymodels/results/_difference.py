@@ -148,14 +148,16 @@ class DifferenceQuestion(Question):
     def at_rows(self, exog: Any) -> tuple[Any, list[Question | None]]:
         if exog is None:
             raise ValueError("A difference has no rows of its own. Give a table of covariates.")
-        (labels, firsts), (_, seconds) = (part.at_rows(exog) for part in self.parts)
+        (table, firsts), (other, seconds) = (part.at_rows(exog) for part in self.parts)
         pairs = list(zip(firsts, seconds, strict=True))
         distinct = {
             (a, b): DifferenceQuestion(a, b, self.paired)
             for a, b in set(pairs)
             if isinstance(a, ModelQuestion) and isinstance(b, ModelQuestion)
         }
-        return labels, [distinct.get(pair) for pair in pairs]  # type: ignore[arg-type]
+        for name in other.columns.difference(table.columns, sort=False):
+            table[name] = other[name].array
+        return table, [distinct.get(pair) for pair in pairs]  # type: ignore[arg-type]
 
 
 def _same_values(likelihoods: Any) -> bool:

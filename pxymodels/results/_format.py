@@ -29,21 +29,37 @@ def one_line(text: str) -> str:
     return text if text.isprintable() else re.sub(r"[\x00-\x1f]+", " ", text)
 
 
-def format_probability(index: float) -> str:
-    """ndtr(`index`), with enough digits to show how far it is from 0 and from 1."""
+def format_probability(index: float, toward: int = 0) -> str:
+    """ndtr(`index`), with enough digits to show how far it is from 0 and from 1.
+
+    It is rounded to the nearest, or down if `toward` is -1 and up if it is 1.
+    """
     if math.isinf(index):
         return "1" if index > 0 else "0"
     log10_tail = float(special.log_ndtr(-abs(index))) / math.log(10)
+    exponent, outward = math.floor(log10_tail), -toward if index > 0 else toward
     if log10_tail >= (-8 if index > 0 else -4):
-        return f"{special.ndtr(index):.{max(4, 2 - math.floor(log10_tail))}f}"
-    exponent = math.floor(log10_tail)
-    digits = round(10 ** (log10_tail - exponent), 2)
+        decimals = max(4, 2 - exponent)
+        tail = _rounded(10**log10_tail, decimals, outward)
+        return f"{1 - tail if index > 0 else tail:.{decimals}f}"
+    digits = _rounded(10 ** (log10_tail - exponent), 2, outward)
     if digits >= 10:
         digits, exponent = digits / 10, exponent + 1
-    tail = f"{digits:.2f}e{exponent:03d}" if exponent > -1000 else "<1e-999"
+    text = f"{digits:.2f}e{exponent:03d}" if exponent > -1000 else "<1e-999"
     if index < 0:
-        return tail
-    return f"1 - {tail}" if exponent > -1000 else ">1 - 1e-999"
+        return text
+    return f"1 - {text}" if exponent > -1000 else ">1 - 1e-999"
+
+
+def _rounded(value: float, decimals: int, toward: int) -> float:
+    if not toward:
+        return round(value, decimals)
+    return toward * math.ceil(round(toward * value * 10**decimals, 9)) / 10**decimals
+
+
+def format_confidence(alpha: float) -> str:
+    """One less `alpha`, in percent."""
+    return f"{100 * (1 - alpha):.10g}%"
 
 
 def format_number(value: float, decimals: int = 4) -> str:

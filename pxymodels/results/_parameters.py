@@ -61,6 +61,12 @@ def limits(model: Model, estimates: Estimates, alpha: float) -> FloatArray:
     return found
 
 
+def table(model: Model, estimates: Estimates, alpha: float) -> FloatArray:
+    """Each parameter's estimate, error, statistic, p-value and two limits."""
+    columns = estimates.params, estimates.errors, tvalues(estimates), pvalues(model, estimates)
+    return np.column_stack([*columns, limits(model, estimates, alpha)])
+
+
 def _other_names(model: Model) -> dict[str, int]:
     sample = model._sample
     blocks = sample.covariates.blocks if sample.covariates else ()

@@ -1,32 +1,40 @@
 """What each plot of a result shows. `pxymodels.graphics` draws it."""
 
+import contextlib
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from pxymodels._errors import check_choice, check_count, check_fraction
-from pxymodels._typing import Role
+from pxymodels._errors import ConvergenceError, check_choice, check_count, check_fraction
+from pxymodels._typing import FloatArray, Role
 from pxymodels.data._observations import Observations
 from pxymodels.data._reference import spanning
 from pxymodels.data._sample import ROLES
-from pxymodels.graphics import _data, _inference, _lots
+from pxymodels.graphics import _densities, _inference, _lots, _paper, _roc
 from pxymodels.graphics._axes import COLOURS
+from pxymodels.graphics._side import Side
 from pxymodels.inference._empirical import empirical_cdf, turnbull
 from pxymodels.results._checks import require_lots
 from pxymodels.results._estimates import Estimates
+from pxymodels.results._format import format_confidence, format_probability
+from pxymodels.results._prediction import index_limits, indices_at
 from pxymodels.results._procedure import Procedure, check_level, options_by_method
 from pxymodels.results._protocol import Model
-from pxymodels.results._question import ModelQuestion, question_at
+from pxymodels.results._question import ModelQuestion
 from pxymodels.results._summary import headline
+from pxymodels.targets._quantile import Quantile
 
 # Up to this many units, each of a row's units has its own point.
 _MOST_POINTS = 10**5
+# Beyond this many rows, the band of a probability plot is Wald's.
+_MOST_SEARCHED = 5000
 _LEVELS = 2 * special.ndtr(np.linspace(0.02, 3.1, 24)) - 1
 
 
-def sides_of(model: Model, estimates: Estimates) -> list[_data.Side]:
+def sides_of(model: Model, estimates: Estimates) -> list[Side]:
     """Each side's data and fitted law, as they are drawn."""
     model._require_estimate("This plot")
     specification, about = model._specification, model._data.description
@@ -42,21 +50,21 @@ def sides_of(model: Model, estimates: Estimates) -> list[_data.Side]:
             continue
         empty, known = np.empty(0), None if role in sampled else specification.known
         constant = known.loc if known is not None and known.constant else None
-        sides.append(_data.Side(name, empty, empty > 0, empty, empty, law, constant))
+        sides.append(Side(name, empty, empty > 0, empty, empty, law, constant))
     return sides
 
 
-def _ranked(name: str, data: Observations, law: Any) -> _data.Side:
+def _ranked(name: str, data: Observations, law: Any) -> Side:
     data = data.expanded() if data.count <= _MOST_POINTS else data
     (order,), (cdf,) = empirical_cdf(data.values, data)
     weights = data.weighted(np.ones(data.values.shape))[0, order]
     # The middle of each value's own step.
     step = np.diff(cdf, prepend=0) if data.skipped is None else weights / (data.count + data.unseen)
     values, observed = data.values[0, order], data.extent[0, order] == 0
-    return _data.Side(name, values, observed, cdf, cdf - step / 2, law, weights=weights)
+    return Side(name, values, observed, cdf, cdf - step / 2, law, weights=weights)
 
 
-def _by_turnbull(name: str, data: Observations, law: Any) -> _data.Side:
+def _by_turnbull(name: str, data: Observations, law: Any) -> Side:
     """A step is drawn at its upper end, where its height is known; an exact one at its middle."""
     steps = turnbull(data)
     # The data say nothing of what comes before the first entry, so that part is the fit's.
@@ -67,31 +75,54 @@ def _by_turnbull(name: str, data: Observations, law: Any) -> _data.Side:
     values = np.where(closed, steps.upper, steps.lower)
     cdf = np.where(closed, cdf, np.append(before, cdf)[:-1])
     observed, ends = closed & (positions < 1 - 1e-9), np.concatenate(data.ends)
-    return _data.Side(name, values, observed, cdf, positions, law, records=ends)
+    return Side(name, values, observed, cdf, positions, law, records=ends)
 
 
-def response_label(model: Model) -> str:
-    """For the axis of the values."""
+def response_label(model: Model, role: Role | None = None) -> str:
+    """For the axis of one side's values, or of both sides'. In wide data each has its own name."""
+    about = model._sample.description
+    names = [about.response]
+    if about.response in (" + ".join(about.variables[::order]) for order in (1, -1)):
+        names = list(about.variables) if role is None else [about.variables[role]]
     adjusted = ", adjusted to the means of the covariates" * (model._sample.covariates is not None)
-    return model._sample.description.response + adjusted
+    return " and ".join(names) + adjusted
 
 
 def plot_overlap(model: Model, estimates: Estimates, ax: Any) -> Any:
     """The densities, or the pairs."""
     sides, title = sides_of(model, estimates), headline(model, estimates)
     if model._sample.description.paired:
-        return _data.plot_pairs(model.endog, [side.label for side in sides], title, ax)
-    return _data.plot_densities(sides, response_label(model), title, ax)
+        return _densities.plot_pairs(model.endog, [side.label for side in sides], title, ax)
+    return _densities.plot_densities(sides, response_label(model), title, ax)
 
 
-def plot_fit(model: Model, estimates: Estimates, ax: Any) -> Any:
-    """The probability plots."""
+def plot_fit(model: Model, estimates: Estimates, alpha: float | None, ax: Any) -> Any:
+    """The probability plots, with bands unless `alpha` is None."""
     model._require_values("plot_fit")
-    sides = sides_of(model, estimates)
-    positive = [side.law is not None and side.law.support()[0] == 0 for side in sides]
-    if model._specification.one_sample:
-        positive = [any(positive)] * 2
-    return _data.plot_probabilities(sides, response_label(model), positive, ax)
+    sides, panels = sides_of(model, estimates), []
+    level = None if alpha is None else check_fraction("alpha", alpha)
+    for role in model._specification.sampled:
+        side, family = sides[role], str(model._specification.families[role])
+        logged = side.law is not None and side.law.support()[0] == 0
+        band = None if level is None else partial(_quantile_band, model, estimates, role, level)
+        label = response_label(model, role)
+        panels.append(_paper.Panel(side, COLOURS[role], family, label, logged, band))
+    return _paper.plot_probabilities(panels, ax)
+
+
+def _quantile_band(
+    model: Model, estimates: Estimates, role: Role, alpha: float, chances: FloatArray
+) -> tuple[str, FloatArray]:
+    """The default limits of each quantile, or Wald's where a search for so many would be slow."""
+    flexible = any(side.family.flexible for side in model._fitted_sides(estimates.params).values())
+    name = "wald" if flexible or len(model._sample.values) > _MOST_SEARCHED else "auto"
+    limits = np.full((2, len(chances)), np.nan)
+    for column, chance in enumerate(chances):
+        with contextlib.suppress(ConvergenceError):
+            question = ModelQuestion(model, estimates, Quantile(float(chance), role))
+            name = name if name in question.menu.methods else question.default
+            limits[:, column] = Procedure.of(question, name, {}).interval(alpha, "two-sided")
+    return f"{format_confidence(alpha)} limits of each quantile ({name})", limits
 
 
 def plot_lots(model: Model, estimates: Estimates, ax: Any) -> Any:
@@ -116,7 +147,7 @@ def plot_roc(question: ModelQuestion, ax: Any) -> Any:
     model, estimates = question.model, question.estimates
     paired = model._sample.description.paired
     title = "The margins, without their pairing" if paired else headline(model, estimates)
-    return _data.plot_roc(sides_of(model, estimates), title, ax)
+    return _roc.plot_roc(sides_of(model, estimates), title, ax)
 
 
 def plot_confidence(
@@ -132,7 +163,8 @@ def plot_confidence(
         name: Procedure.of(question, name, own).curve(1 - levels)
         for name, own in options_by_method(question, methods, options).items()
     }
-    return _inference.plot_confidence_curves(curves, levels, alpha, question.definition, ax)
+    title = question.definition
+    return _inference.plot_confidence_curves(curves, levels, alpha, title, format_probability, ax)
 
 
 def _covariate_grid(model: Model, covariate: Any, points: int) -> tuple[Any, bool]:
@@ -153,19 +185,17 @@ def plot_band(
     question: ModelQuestion,
     covariate: Any,
     points: int,
-    at: Any,
     interval: tuple[float, str, str, dict[str, Any]],
     ax: Any,
 ) -> Any:
     """R against a covariate. `interval` is the band's alpha, method, alternative and options."""
     model, (alpha, method, alternative, options) = question.model, interval
     grid, continuous = _covariate_grid(model, covariate, points)
-    level, name, rows = check_level(alpha, alternative), question.resolve(method, options), []
-    for value in grid:
-        point = {**dict({} if at is None else at), covariate: value}
-        there = question_at(model, question.estimates, question.target, point)
-        rows.append(
-            [there.value, *Procedure(there, name, options).interval(*level).reliability_index]
-        )
-    labels = covariate, f"{100 * (1 - alpha):g}% interval ({name})", question.definition
-    return _inference.plot_band(grid, np.array(rows).T, continuous, labels, ax)
+    level, name = check_level(alpha, alternative), question.resolve(method, options)
+    covariates = model._data.covariates
+    assert covariates is not None
+    given = question.at or {}
+    rows = np.array([covariates.at({**given, covariate: value}) for value in grid])
+    indices = [indices_at(question, rows)[0], *index_limits(question, name, options, rows, level)]
+    labels = covariate, f"{format_confidence(alpha)} interval ({name})", question.definition
+    return _inference.plot_band(grid, np.array(indices), continuous, labels, ax)

@@ -13,6 +13,7 @@ from pxymodels.inference.likelihood._wald import Wald
 from pxymodels.inference.resampling._samples import chunk_size
 from pxymodels.numerics._probability import log_normal_density
 from pxymodels.results._answers import probability_limits
+from pxymodels.results._frames import with_covariates
 from pxymodels.results._procedure import Procedure, check_alternative
 from pxymodels.results._question import ModelQuestion, value_and_error
 from pxymodels.results._rows import CovariateRows
@@ -110,7 +111,8 @@ class Prediction:
         -------
         DataFrame
             The columns ``R``, ``bse_R``, ``lower``, ``upper``, ``failure_probability``,
-            ``failure_lower``, ``failure_upper``, ``reliability_index`` and ``method``.
+            ``failure_lower``, ``failure_upper``, ``reliability_index`` and ``method``, and then
+            the covariates. One that has such a name gets the suffix ``_covariate``.
         """
         alpha, alternative = check_fraction("alpha", alpha), check_alternative(alternative)
         question, points = self._question, self._rows.points
@@ -128,7 +130,5 @@ class Prediction:
             self._rows.series(failure_upper, "failure_upper"),
             self.reliability_index,
         ]
-        table = pd.DataFrame(
-            {column.name: column.to_numpy() for column in columns}, self._rows.labels
-        )
-        return table.assign(method=name)
+        answers = {column.name: column.to_numpy() for column in columns}
+        return with_covariates({**answers, "method": name}, self._rows.table, probability=True)

@@ -20,6 +20,7 @@ from pxymodels._typing import FloatArray
 from pxymodels.inference._pivot import ENDS, Pivot, confidence_limits, significance
 from pxymodels.inference.likelihood._wald import Wald
 from pxymodels.results._answers import ConfidenceInterval, HypothesisTest, QuantityInterval
+from pxymodels.results._frames import ProbabilityFrame
 from pxymodels.results._question import Question
 
 _SYNONYMS = {"greater": "larger", "less": "smaller"}
@@ -152,15 +153,30 @@ def compare_intervals(
     question: Question, alpha: float, methods: Any, alternative: str, options: dict[str, Any]
 ) -> pd.DataFrame:
     """The interval of each method, with its warnings or its reason for having none."""
-    rows, chosen = {}, list(question.menu.methods) if methods is None else methods
+    rows: dict[str, dict[str, Any]] = {}
+    chosen = list(question.menu.methods) if methods is None else methods
     for name, own in options_by_method(question, chosen, options).items():
         with collected_warnings() as caveats:
             level = check_level(alpha, alternative)
             try:
-                lower, upper = Procedure.of(question, name, own).interval(*level)
-                note = " ".join(caveats)
+                interval = Procedure.of(question, name, own).interval(*level)
             except ConvergenceError as error:
-                lower, upper, note = np.nan, np.nan, str(error)
-        rows[name] = lower, upper, upper - lower, note
-    columns = ["lower", "upper", "width", "note"]
-    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="method"), columns)
+                rows[name] = {"note": str(error)}
+                continue
+        lower, upper = interval
+        rows[name] = {
+            "lower": lower,
+            "upper": upper,
+            "width": upper - lower,
+            "note": " ".join(caveats),
+        }
+        if question.target.is_probability:
+            least, most = interval.failure
+            rows[name] |= {"failure_lower": least, "failure_upper": most}
+            rows[name]["width"] = most - least if lower > 0.5 else upper - lower
+    columns, index = ["lower", "upper", "width", "note"], pd.Index(rows, name="method")
+    if not question.target.is_probability:
+        return pd.DataFrame(list(rows.values()), index, columns)
+    return ProbabilityFrame(
+        list(rows.values()), index, [*columns, "failure_lower", "failure_upper"]
+    )

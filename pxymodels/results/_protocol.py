@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Protocol
 
 from pxymodels._notes import Note
-from pxymodels._typing import FloatArray
+from pxymodels._typing import FloatArray, Role
 from pxymodels.data._sample import Sample
+from pxymodels.families._family import Member
 from pxymodels.inference._method import Menu
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.likelihoods._likelihood import Data, Likelihood
@@ -64,6 +65,9 @@ class Model(Protocol):
     def _irregular_limits(self, estimates: Estimates, alpha: float) -> FloatArray: ...
 
     def _distributions(self, params: FloatArray) -> tuple[Any, Any]: ...
+
+    def _fitted_sides(self, params: FloatArray) -> dict[Role, Member]:
+        """The law of each sampled side that has an estimate, at the reference point."""
 
     def _without_data(self) -> "Model": ...
 

@@ -10,6 +10,7 @@ from scipy import special
 from pxymodels._errors import ConvergenceError, collected_warnings
 from pxymodels.results._answers import ConfidenceInterval, HypothesisTest, QuantityInterval
 from pxymodels.results._format import format_probability
+from pxymodels.results._frames import with_covariates
 from pxymodels.results._procedure import Procedure, check_level, compare_intervals
 from pxymodels.results._question import Question
 from pxymodels.results._summary import summarize_quantity
@@ -144,7 +145,8 @@ class Quantity:
         Returns
         -------
         DataFrame
-            ``lower``, ``upper``, ``width`` and ``note``, by method.
+            ``lower``, ``upper``, ``width`` and ``note``, by method; for a reliability, also
+            ``failure_lower`` and ``failure_upper``.
         """
         return compare_intervals(self._question, alpha, methods, alternative, options)
 
@@ -199,14 +201,14 @@ class Quantity:
         -------
         DataFrame
             ``estimate``, ``bse``, ``lower``, ``upper`` and ``method``; for a reliability, also
-            ``failure_probability``, ``failure_lower`` and ``failure_upper``. A row with a blank in
-            a covariate has NaN.
+            ``failure_probability``, ``failure_lower`` and ``failure_upper``. The covariates
+            follow. A row with a blank in one has NaN.
         """
         level, name = check_level(alpha, alternative), self._question.resolve(method, options)
         columns = ["estimate", "bse", "lower", "upper"]
         if self._question.target.is_probability:
             columns += ["failure_probability", "failure_lower", "failure_upper"]
-        labels, questions = self._question.at_rows(exog)
+        covariates, questions = self._question.at_rows(exog)
         rows: dict[Question | None, list[float]] = {None: [np.nan] * len(columns)}
         for question in questions:
             if question is not None and question not in rows:
@@ -217,8 +219,9 @@ class Quantity:
                 rows[question] = [there.estimate, there.bse, *interval]
                 if question.target.is_probability:
                     rows[question] += [there.failure_probability, *interval.failure]
-        table = pd.DataFrame([rows[question] for question in questions], labels, columns, float)
-        return table.assign(method=name)
+        values = np.reshape([rows[question] for question in questions], (-1, len(columns)))
+        answers = {**dict(zip(columns, values.T, strict=True)), "method": name}
+        return with_covariates(answers, covariates, self._question.target.is_probability)
 
     def __deepcopy__(self, memo: Any) -> "Quantity":
         # It never changes, and the saved form of its fit would leave out local functions.

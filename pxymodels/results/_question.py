@@ -58,7 +58,7 @@ class Question(ABC):
 
     @abstractmethod
     def at_rows(self, exog: Any) -> "tuple[Any, list[Question | None]]":
-        """The labels of a table's rows, and the question at each; None where a row has a blank."""
+        """The covariates of a table, and the question at each row; None where it has a blank."""
 
     @property
     def estimate(self) -> float:
@@ -183,7 +183,7 @@ class ModelQuestion(Question):
             else self
             for point in rows.points
         ]
-        return rows.labels, [None if at < 0 else distinct[at] for at in rows.position]
+        return rows.table, [None if at < 0 else distinct[at] for at in rows.position]
 
 
 def _restored(saved: Any, *question: Any) -> ModelQuestion:

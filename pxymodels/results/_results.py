@@ -241,8 +241,9 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         Returns
         -------
         DataFrame
-            ``lower``, ``upper``, ``width`` and ``note``, by method. A method that has no answer
-            gives NaN, and its reason as the note.
+            ``lower``, ``upper``, ``width``, ``note``, and the limits of 1 - R, ``failure_lower``
+            and ``failure_upper``, by method. A method that has no answer gives NaN, and its reason
+            as the note.
         """
         return _procedure.compare_intervals(
             self._question(at=at), alpha, methods, alternative, options
@@ -724,8 +725,9 @@ class StressStrengthResults(GenericLikelihoodModelResults):
     def plot(self, ax: Any = None) -> Any:
         """Plot the two densities, the data, and the region in which they interfere.
 
-        The shaded overlap shows where failures come from; its area is not 1 - R. The nonparametric
-        model shows histograms, and a paired model the pairs against the line of failure.
+        The overlap shows where failures come from; its area is not 1 - R. Skewed values get a log
+        axis, or one that is linear near 0. The nonparametric model shows histograms, and a paired
+        model the pairs against the line of failure.
 
         Parameters
         ----------
@@ -739,8 +741,8 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         """
         return _plots.plot_overlap(self._model, self._estimates, ax)
 
-    def plot_fit(self, ax: Any = None) -> Any:
-        """Draw a probability plot of each side.
+    def plot_fit(self, ax: Any = None, *, alpha: float | None = 0.05) -> Any:
+        """Draw a probability plot of each side, with the confidence limits of its fitted quantiles.
 
         The positions are Kaplan and Meier's under right-censoring, and Turnbull's for intervals and
         late entry.
@@ -749,18 +751,23 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         ----------
         ax : Axes or pair of Axes, optional
             By default, a new figure with a panel for each sampled side, in which the fit is a
-            straight line. On a single Axes both sides share normal probability paper.
+            straight line. On a single Axes, or on two that share y, both use normal paper.
+        alpha : float or None
+            One less the confidence level of the band; None for no band. It is pointwise, and is
+            for the line: single values scatter further. It is by the default method, or by Wald's
+            for three parameters, a family from SciPy, or more than 5,000 rows.
 
         Returns
         -------
         Figure
             The figure that holds the plot.
         """
-        return _plots.plot_fit(self._model, self._estimates, ax)
+        return _plots.plot_fit(self._model, self._estimates, alpha, ax)
 
     def plot_roc(self, ax: Any = None) -> Any:
         """Plot the empirical ROC curve against the fitted one. The area under it is R.
 
+        The strength is the positive class: the sensitivity is its share above a threshold.
         For a paired model the curves are those of the margins, whose area is not R.
 
         Parameters
@@ -791,7 +798,7 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         methods : str or sequence of str
             A curve is drawn for each.
         alpha : float
-            A line marks the level 1 - `alpha`.
+            The limits at the level 1 - `alpha` are marked, with their values.
         at, **options
             As in `compare_intervals`.
         ax : matplotlib Axes, optional
@@ -837,7 +844,7 @@ class StressStrengthResults(GenericLikelihoodModelResults):
             The figure that holds the plot. Its R axis is in units of the reliability index.
         """
         interval = alpha, method, alternative, options
-        return _plots.plot_band(self._question(at=at), covariate, points, at, interval, ax)
+        return _plots.plot_band(self._question(at=at), covariate, points, interval, ax)
 
     # Reporting and saving.
 
@@ -866,8 +873,10 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         xname: Sequence[str] | None = None,
         title: str | None = None,
         alpha: float = 0.05,
+        *,
+        alternative: str = "two-sided",
     ) -> StressStrengthSummary:
-        """Summarise the fit, and R with its default interval.
+        """Summarise the fit, R with its default interval, and each side in its usual units.
 
         Without a family, a test of R = 0.5 takes the place of the table of parameters.
 
@@ -877,23 +886,27 @@ class StressStrengthResults(GenericLikelihoodModelResults):
             Replacements for the response's name, the parameters' names and the title.
         alpha : float
             One less the confidence level.
+        alternative : {"two-sided", "larger", "smaller"}
+            ``"larger"`` gives the one-sided bound on R for a sign-off, rounded down and stated in
+            words. The parameters keep their two-sided limits.
 
         Returns
         -------
         Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        notes, interval = list(self.notes), None
+        notes, interval, table = list(self.notes), None, None
+        level = check_fraction("alpha", alpha), _procedure.check_alternative(alternative)
         try:
-            interval = None if self._model._specification.one_sample else self.conf_int_R(alpha)
+            if not self._model._specification.one_sample:
+                interval = self.conf_int_R(alpha, alternative=alternative)
         except ConvergenceError as error:
             notes.append(str(error))
-        table = None
         if self._model._parametric:
-            columns = self.params, self.bse, self.tvalues, self.pvalues
-            table = np.column_stack([*columns, *self.conf_int(alpha).T.values])
+            table = _parameters.table(self._model, self._estimates, level[0])
         shown = _summary.Shown(table, self.aic, self.bic, interval, self._even_test, notes)
-        return _summary.summarize(self._model, self._estimates, shown, (yname, xname, title), alpha)
+        labels = yname, xname, title
+        return _summary.summarize(self._model, self._estimates, shown, labels, *level)
 
     def remove_data(self) -> None:
         """Drop the data, to make the result small.

@@ -34,8 +34,12 @@ class CovariateRows:
         table = model._data.fitted_table() if new is None else _as_table(new, variables)
         frame = Frame(table, " ".join(map(str, variables)))
         rows = np.tile(np.zeros((2, 1)) if every is None else every.at_means, (frame.length, 1, 1))
+        #: The covariates as they were given.
+        self.table = pd.DataFrame(index=frame.labels)
         if covariates is not None:
-            rows[:, :, columns] = covariates.rows(frame, new is None, at or {})
+            given = covariates.table(frame, at or {})
+            rows[:, :, columns] = covariates.rows(frame, given, new is None)
+            self.table = given.set_axis(frame.labels)
         filled = ~np.isnan(rows).any(axis=(1, 2))
         distinct, position = np.unique(
             rows[filled].reshape(-1, 2 * rows.shape[2]), axis=0, return_inverse=True

@@ -7,13 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pxymodels._typing import FloatArray, Role
-from pxymodels.data._sample import ROLES
+from pxymodels.data._sample import ROLES, Description
+from pxymodels.families._family import Member
 from pxymodels.results._answers import ConfidenceInterval, HypothesisTest
 from pxymodels.results._estimates import Estimates
-from pxymodels.results._format import format_number, format_probability
+from pxymodels.results._format import format_confidence, format_number, format_probability
 from pxymodels.results._protocol import Model
 from pxymodels.results._question import ModelQuestion, Question
 from pxymodels.results._tables import StressStrengthSummary, Table
+
+_LIMITS = "at least", "at most"
 
 
 class Shown(NamedTuple):
@@ -51,13 +54,12 @@ def summarize(
     shown: Shown,
     labels: tuple[str | None, Sequence[str] | None, str | None],
     alpha: float,
+    alternative: str,
 ) -> StressStrengthSummary:
     """The tables and the notes. `labels` may replace the response, the names and the title."""
     response, names, title = labels
     names = model.data.xnames if names is None else names
-    about, tables = model._sample.description, [_header(model, estimates, shown, response, title)]
-    if any(map(about.inexact, Role)) or any(about.entered):
-        tables.append(_records(model))
+    tables = [_header(model, estimates, shown, response, title)]
     if len(names) != len(estimates.params):
         raise ValueError(
             f"xname must have one name for each of {len(estimates.params)} parameters."
@@ -66,10 +68,12 @@ def summarize(
         letter = "t" if estimates.use_t else "z"
         tables.append(_coefficients(names, shown.coefficients, letter, _ends(alpha)))
     if not model._specification.one_sample:
-        tables.append(_estimate(ModelQuestion(model, estimates), shown.interval, _ends(alpha)))
+        question = ModelQuestion(model, estimates)
+        tables.append(_estimate(question, shown.interval, _ends(alpha, alternative)))
     if shown.test is not None:
         tables.append(_test(shown.test))
-    return StressStrengthSummary(tables, shown.notes)
+    lines = [*_bound_in_words(shown.interval), *_sides(model, estimates)]
+    return StressStrengthSummary(tables, shown.notes, lines)
 
 
 def summarize_quantity(
@@ -122,15 +126,54 @@ def _header(
     return Table(title or "Stress-Strength Results", None, rows, (16, 23, 17, 17), "rlr")
 
 
-def _records(model: Model) -> Table:
-    """How many units of each side have each kind of record."""
-    about, rows = model._sample.description, []
+def _bound_in_words(interval: ConfidenceInterval | None) -> list[str]:
+    if interval is None or interval.alternative == "two-sided":
+        return []
+    lower, upper = interval.reliability_index
+    index, toward, words = (
+        (lower, -1, _LIMITS) if interval.alternative == "larger" else (upper, 1, _LIMITS[::-1])
+    )
+    return [
+        f"With {format_confidence(interval.alpha)} confidence, R is {words[0]} "
+        f"{format_probability(index, toward)}, and 1 - R {words[1]} "
+        f"{format_probability(-index, -toward)}."
+    ]
+
+
+def _sides(model: Model, estimates: Estimates) -> list[str]:
+    """Each sampled side's fit in its usual units, and how its units were recorded."""
+    about, fitted, lines = model._sample.description, model._fitted_sides(estimates.params), []
     for role in model._specification.sampled:
-        exact = about.counts[role] - about.inexact(role)
-        others = about.censored, about.left, about.intervals, about.entered
-        rows.append([role.name.title(), str(exact), *(str(kind[role]) for kind in others)])
-    header = ["exact", "right-cens.", "left-cens.", "interval", "late entry"]
-    return Table(None, header, rows, (8, 13, 13, 13, 13, 13), "r" * 5)
+        if role in fitted:
+            where = ", at the means of the covariates" * (model._sample.covariates is not None)
+            lines.append(f"Fitted {ROLES[role]}{where}: {_in_usual_units(fitted[role])}.")
+    for role in model._specification.sampled:
+        if about.inexact(role) or about.entered[role]:
+            lines.append(f"{role.name.title()} units: {_records(about, role)}.")
+    return lines
+
+
+def _in_usual_units(side: Member) -> str:
+    location, shapes = side.origin + side.location[0], [shape[0] for shape in side.shapes]
+    with np.errstate(all="ignore"):
+        values = side.family.in_usual_units(location, *shapes)
+    # A tight side needs more digits than five, or its location would not show its spread.
+    size = abs(location) if side.family.transform.power else 1.0
+    ratio = size * np.exp(-side.family.law.log_spread(side.shapes))[0]
+    digits = int(np.clip(3 + np.log10(max(ratio, 1)), 5, 15))
+    *first, last = (f"{name} {value:.{digits}g}" for name, value in values.items())
+    return f"{side.family.name} with {', '.join(first)}{' and ' * bool(first)}{last}"
+
+
+def _records(about: Description, role: Role) -> str:
+    kinds = {
+        "exact": about.counts[role] - about.inexact(role),
+        "right-censored": about.censored[role],
+        "left-censored": about.left[role],
+        "in intervals": about.intervals[role],
+    }
+    late = f"; {about.entered[role]:,} entered late" * bool(about.entered[role])
+    return ", ".join(f"{n:,} {kind}" for kind, n in kinds.items() if n) + late
 
 
 def _test(test: HypothesisTest) -> Table:
@@ -159,14 +202,12 @@ def _estimate(question: Question, interval: Any, ends: list[str]) -> Table:
     value, error = question.value, question.bse
     if question.target.is_probability:
         limits, shown = interval.reliability_index if interval else (), format_number(error)
+        # A bound for a sign-off is rounded outwards.
+        outwards = (-1, 1) if interval and interval.alternative != "two-sided" else (0, 0)
+        complements = map(format_probability, [-x for x in limits[::-1]], outwards)
         rows = [
-            ["R", format_probability(value), shown, *map(format_probability, limits)],
-            [
-                "1 - R",
-                format_probability(-value),
-                shown,
-                *(format_probability(-x) for x in limits[::-1]),
-            ],
+            ["R", format_probability(value), shown, *map(format_probability, limits, outwards)],
+            ["1 - R", format_probability(-value), shown, *complements],
             ["beta (index)", *(format_number(x) for x in (value, question.error, *limits))],
         ]
     else:

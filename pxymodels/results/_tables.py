@@ -82,18 +82,29 @@ class Table(NamedTuple):
         ]
 
 
-class StressStrengthSummary(Summary):
-    """A statsmodels summary whose labels are escaped in HTML and LaTeX."""
+def _filled(text: str) -> str:
+    if len(text) <= _WIDTH:
+        return text
+    return textwrap.fill(text, _WIDTH, subsequent_indent="    ", break_on_hyphens=False)
 
-    def __init__(self, tables: Sequence[Table], notes: Sequence[str]) -> None:
+
+class StressStrengthSummary(Summary):
+    """A statsmodels summary whose labels are escaped in HTML and LaTeX.
+
+    Programs find its tables by position, so anything new goes in the `lines` of text below them.
+    """
+
+    def __init__(
+        self, tables: Sequence[Table], notes: Sequence[str], lines: Sequence[str] = ()
+    ) -> None:
         super().__init__()
         # statsmodels' tables are slow to build, so they wait until someone asks for them.
         self._plain = tables
         del self.tables
         numbered = [f"[{number}] {one_line(note)}" for number, note in enumerate(notes, 1)]
-        if numbered:
-            wrapped = (textwrap.fill(note, _WIDTH, subsequent_indent="    ") for note in numbered)
-            self.add_extra_txt(["Notes:", *wrapped])
+        texts = [*map(one_line, lines), *[""] * bool(lines and notes), *["Notes:"] * bool(notes)]
+        if texts:
+            self.add_extra_txt([_filled(text) for text in texts + numbered])
 
     @cached_property
     def tables(self) -> list[SimpleTable]:
@@ -123,4 +134,4 @@ class StressStrengthSummary(Summary):
         """The summary as LaTeX, which needs the booktabs package."""
         parts = self._rendered(Table.latex, "as_latex_tabular")
         notes = escape_latex(self.extra_txt or "").replace("\n    ", " ")
-        return "\n".join([*parts, "", notes.replace("\n", " \\newline\n")])
+        return "\n".join([*parts, "", notes.replace("\n\n", "\n").replace("\n", " \\newline\n")])

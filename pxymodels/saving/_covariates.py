@@ -28,12 +28,14 @@ _STATE = {
 def write_covariates(covariates: Covariates) -> dict[str, Any]:
     """Built-in values for each field."""
     blocks = [_write_block(block) for block in covariates.blocks]
-    return {"blocks": blocks, "at_means": encode(covariates.at_means)}
+    ranges = encode_table(dict(covariates.ranges))
+    return {"blocks": blocks, "at_means": encode(covariates.at_means), "ranges": ranges}
 
 
 def read_covariates(saved: dict[str, Any]) -> Covariates:
     """The inverse of `write_covariates`."""
-    return Covariates(tuple(map(_read_block, saved["blocks"])), decode(saved["at_means"]))
+    ranges = decode_table(saved["ranges"]) if "ranges" in saved else {}
+    return Covariates(tuple(map(_read_block, saved["blocks"])), decode(saved["at_means"]), ranges)
 
 
 def _write_block(block: Block) -> dict[str, Any]:

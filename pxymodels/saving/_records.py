@@ -44,6 +44,7 @@ def write_sample(sample: Sample) -> dict[str, Any]:
         "surveyed": about.surveyed,
         "summarised": about.summarised,
         "lots": about.lots,
+        "by_order": about.by_order,
         "lot": encode(sample.lot),
         "lot_labels": sample.lot_labels,
         "values": encode(sample.values),
@@ -87,6 +88,7 @@ def read_sample(saved: dict[str, Any]) -> Sample:
         surveyed=saved["surveyed"],
         summarised=saved["summarised"],
         lots=saved.get("lots", (0, 0)),
+        by_order=saved.get("by_order", False),
     )
     rows = decode(saved["rows"])
     return Sample(

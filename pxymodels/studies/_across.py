@@ -16,7 +16,7 @@ from pxymodels.models._saving import load
 from pxymodels.results import _plots
 from pxymodels.results._answers import ConfidenceInterval, HypothesisTest
 from pxymodels.results._estimates import SANDWICHES
-from pxymodels.results._format import format_probability
+from pxymodels.results._format import format_confidence, format_probability
 from pxymodels.results._outermost import OutermostQuestion
 from pxymodels.results._quantity import Quantity
 from pxymodels.results._results import StressStrengthResults
@@ -181,12 +181,13 @@ class AcrossFamilies:
         table, rows, notes = self.summary_frame(alpha, at=at), [], []
         for name, own in table.iterrows():
             indices = own.reliability_index, own.index_lower
-            chances = ["" if np.isnan(index) else format_probability(index) for index in indices]
+            pairs = zip(indices, (0, -1), strict=True)
+            chances = ["" if np.isnan(x) else format_probability(x, toward) for x, toward in pairs]
             verdict = "governs" if own.governs else "ruled out" * (not own.plausible)
             rows.append([str(name), f"{own.delta_aic:.1f}", *chances, verdict])
-        confidence, model = f"{100 * (1 - alpha):.10g}%", self._best._model
+        confidence, model = format_confidence(alpha), self._best._model
         for name, index in table.index_lower[table.governs].head(1).items():
-            bound = format_probability(index)
+            bound = format_probability(index, -1)
             notes.append(
                 f"R is at least {bound} with {confidence} confidence. That is the bound of {name}."
             )

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import pxymodels as pxy
 from pxymodels.families import FAMILIES, is_regular
-from tests.catalogue import MODELS, build, fitted, frame_for, models
+from tests.catalogue import COSTLY, MODELS, build, fitted, frame_for, models
 
 POSITIVE = {n for n, f in FAMILIES.items() if f.transform.positive} | {
     "pareto",
@@ -53,7 +53,7 @@ STORAGE = {
 }
 
 
-@models()
+@models(slow=COSTLY)
 def test_storage_makes_no_difference_and_the_frame_is_untouched(name):
     for convert in STORAGE.values():
         frame = convert(frame_for(name))
@@ -206,7 +206,7 @@ def test_pair_rules(name):
         assert broken.notes[0].startswith("2 rows dropped")
 
 
-@models(lambda entry: entry.covariates)
+@models(lambda entry: entry.covariates, slow=COSTLY)
 def test_collinear_covariates(name):
     frame = frame_for(name).assign(kelvin=lambda f: f.temp + 273)
     with pytest.raises(ValueError, match="collinear: 'kelvin'"):
@@ -220,7 +220,8 @@ def test_samples_that_do_not_overlap_get_an_interval_and_a_note(name):
     results = build(name, frame).fit()
     interval = results.conf_int_R()
     assert 0 < interval.lower < interval.upper <= 1
-    assert any("do not overlap" in note for note in results.notes)
+    words = "larger in every pair" if MODELS[name].paired else "do not overlap"
+    assert any(words in note for note in results.notes)
 
 
 @models()

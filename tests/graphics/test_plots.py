@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 import pxymodels as pxy
-from tests.catalogue import build, fitted, frame_for
+from tests.catalogue import build, fitted, frame_for, sides
 
 NAMES = [
     "gumbel-lognormal",
@@ -135,3 +135,75 @@ def test_matplotlib_is_optional(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         fitted("normal").plot()
+
+
+def band(ax):
+    """The left and right ends of a probability plot's band, at each of its heights."""
+    points = ax.collections[0].get_paths()[0].vertices
+    heights = np.unique(points[:, 1])
+    return heights, [np.sort(points[points[:, 1] == height, 0])[[0, -1]] for height in heights]
+
+
+def test_the_band_has_the_limits_of_each_quantile():
+    results, axes = fitted("weibull"), Figure().subplots(1, 2)
+    results.plot_fit(axes, alpha=0.1)
+    heights, ends = band(axes[1])
+    chances = results.distributions.strength.cdf(np.exp(heights))
+    assert_allclose(ends, [tuple(results.quantile(p).conf_int(0.1)) for p in chances], rtol=1e-6)
+    assert axes[1].get_title() == "weibull fit" and len(heights) == 9
+    assert not results.plot_fit(Figure().subplots(), alpha=None).axes[0].collections
+
+
+@pytest.mark.parametrize("share", [False, True])
+def test_each_panel_has_its_own_column_and_true_percents(share):
+    data = dict(zip(("hot", "cool"), sides("weibull"), strict=True))
+    families = "gumbel", "weibull"
+    results = pxy.StressStrength.from_formula("hot + cool ~ 1", data, family=families).fit()
+    axes = Figure().subplots(1, 2, sharex=share, sharey=share)
+    results.plot_fit(axes, alpha=None)
+    assert [ax.get_xlabel() for ax in axes] == ["hot", "cool"]
+    for ax, law in zip(axes, results.distributions, strict=True):
+        values, heights = ax.lines[-1].get_xydata().T
+        ticks = ax.get_yticks()
+        percents = np.array(ax.yaxis.get_major_formatter().format_ticks(ticks), float)
+        inside = (ticks > heights[0]) & (ticks < heights[-1])
+        found = 100 * law.cdf(np.interp(ticks, heights, values))
+        assert inside.sum() > 3
+        assert_allclose(found[inside], percents[inside], rtol=1e-3)
+
+
+def test_failures_have_a_row_apart_from_the_survivors(ax):
+    fitted("weibull-censored").plot(ax)
+    rows = {
+        drawn.get_ydata()[0]: drawn.get_marker()
+        for drawn in ax.lines
+        if drawn.get_marker() != "None"
+    }
+    assert list(rows.values()) == ["|", ">", "|", ">"]
+    assert "not 1 − R" in ax.collections[0].get_label()
+
+
+@pytest.mark.parametrize(("shift", "scale"), [(0, "log"), (-1, "asinh"), (1000, "linear")])
+def test_a_skewed_marker_is_spread_over_its_axis(ax, shift, scale):
+    values = shift + np.exp(1.3 * special.ndtri((np.arange(40) + 0.5) / 40))
+    pxy.StressStrength.from_samples(values[::2], values[1::2], family="nonparametric").fit().plot(
+        ax
+    )
+    assert ax.get_xscale() == scale
+    grid, heights = line(ax, "stress")
+    even = {"log": np.log, "linear": np.asarray}.get(scale) or (
+        lambda x: np.arcsinh(x / ax.xaxis.get_transform().linear_width)
+    )
+    assert_allclose(integrate.trapezoid(heights, even(grid)), 1)
+
+
+def test_the_limits_are_marked_and_the_roc_axes_named():
+    first, second = Figure().subplots(1, 2)
+    results = fitted("normal")
+    results.plot_confidence(alpha=0.1, ax=first)
+    assert [text.get_text() for text in first.texts] == [
+        f"{x:.4f}" for x in results.conf_int_R(0.1)
+    ]
+    results.plot_roc(second)
+    assert second.get_xlabel().startswith("1 − specificity")
+    assert second.get_ylabel() == "sensitivity (strength: b)"

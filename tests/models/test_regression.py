@@ -251,7 +251,7 @@ def test_random_designs_converge_or_have_no_maximum(family):
 def test_a_censored_result_names_its_adjustment():
     results = fitted("weibull-censored")
     assert results.conf_int_R(method="rstar").method == results.test_R().method == "rstar-censored"
-    assert "type II" in " ".join(results.notes)
+    assert "wider of two" in " ".join(results.notes)
 
 
 @pytest.mark.parametrize("seed", [1, 80])

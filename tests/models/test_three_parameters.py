@@ -101,7 +101,9 @@ def test_a_limit_beyond_a_threshold_is_where_the_deviance_crosses(stress):
     values = spaced(stats.weibull_min(3), 60)
     results = fit(values, "weibull3", known_stress=stress)
     lower, upper = results.conf_int_R(method="profile").reliability_index
-    assert (results.R == 1) == (stress < 0) == ("do not overlap, so R is" in results.notes[2])
+    assert (
+        (results.R == 1) == (stress < 0) == ("do not overlap, so R is" in " ".join(results.notes))
+    )
 
     def loss(logs):
         shape, scale = np.exp(logs)

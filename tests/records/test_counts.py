@@ -13,7 +13,7 @@ import pxymodels as pxy
 from pxymodels.inference.resampling._bootstrap import _acceleration
 from pxymodels.numerics._streams import make_streams
 from pxymodels.targets._reliability import R
-from tests.catalogue import MODELS, QUESTIONS, build, frame_for, models
+from tests.catalogue import COSTLY, MODELS, QUESTIONS, build, frame_for, models
 from tests.models.test_questions import THRESHOLDS
 
 from_formula = pxy.StressStrength.from_formula
@@ -88,7 +88,7 @@ def test_so_do_sandwiches_and_the_acceleration_of_bca(name):
     assert_allclose(*(_acceleration(res.model._fit, R) for res in (counted, repeated)), 1e-5)
 
 
-@models(lambda entry: "order" not in entry.options and not entry.in_lots)
+@models(lambda entry: "order" not in entry.options and not entry.in_lots, slow=COSTLY)
 def test_a_billion_units_a_row_are_resampled_with_the_right_spread(name):
     results = counted_and_repeated(name, 10**9)[0]
     assert results.nobs > 10**10

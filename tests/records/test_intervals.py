@@ -1,5 +1,7 @@
 """Intervals, left-censoring, rounding and late entry: the likelihood, and how they are given."""
 
+import re
+
 import mpmath
 import numpy as np
 import pandas as pd
@@ -34,7 +36,7 @@ def exact_log_chance(family, e, width, m, tau):
     return mpmath.log(high[0] - low[0] if e < 0 else low[1] - high[1])
 
 
-@pytest.mark.parametrize("family", [*STANDARD, "gamma"])
+@pytest.mark.parametrize("family", [*STANDARD, pytest.param("gamma", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("score", [-30, -3, -0.01, 0.8, 7, 30])
 def test_an_interval_keeps_its_digits_however_narrow_or_far_out(family, score):
     law, tau = FAMILIES[family].law, np.array([-0.7])
@@ -140,7 +142,8 @@ def test_every_way_of_giving_the_same_records_gives_the_same_fit():
             for a, b in ((nan, nan), ([0, 0], inf), (["", " "], ["Inf", ""]))
         ),
     ]
-    tables = ("".join(map(str, model.fit().summary().tables[1:3])) for model in fits)
+    summaries = [model.fit().summary() for model in fits]
+    tables = (str(s.tables[1]) + re.search("Strength units: .*", s.extra_txt)[0] for s in summaries)
     assert len(set(tables)) == 1 and "overlap" not in str(fits[0].fit().notes)
     shape, _, scale = stats.weibull_min.fit(
         stats.CensoredData(exact, left=left, right=right), floc=0
@@ -179,8 +182,9 @@ def test_the_summary_counts_each_kind_of_record():
     results = from_formula("low ~ group", frame, upper="high", entry="start", freq_weights="units")
     d = frame[frame.group == "b"]
     kinds = d.low == d.high, d.high.isna(), d.low.isna(), d.low < d.high, d.start.notna()
-    row = ["Strength", *(str(d.units[kind].sum()) for kind in kinds)]
-    assert row in [line.split() for line in str(results.fit().summary()).splitlines()]
+    words = "{} exact, {} right-censored, {} left-censored, {} in intervals; {} entered late."
+    expected = "Strength units: " + words.format(*(d.units[kind].sum() for kind in kinds))
+    assert expected in " ".join(str(results.fit().summary()).split())
 
 
 def test_coarse_rounding_is_noted_until_it_is_declared():

@@ -35,7 +35,10 @@ def profile(law, lower, upper, entry, index):
     return -optimize.minimize_scalar(loss, bounds=(best - 0.25, best + 0.25), method="bounded").fun
 
 
-@pytest.mark.parametrize(("family", "law"), [("normal", stats.norm), ("logistic", stats.logistic)])
+@pytest.mark.parametrize(
+    ("family", "law"),
+    [("normal", stats.norm), pytest.param("logistic", stats.logistic, marks=pytest.mark.slow)],
+)
 @pytest.mark.parametrize("kind", ["late", "pass/fail"])
 def test_every_limit_is_where_the_deviance_crosses_or_there_is_none(kind, family, law):
     rng, unbounded, fitted = np.random.default_rng(0), 0, 0

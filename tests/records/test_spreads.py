@@ -88,7 +88,13 @@ def test_a_shared_spread_is_noted_and_tested():
     assert "shared" not in notes(levels((1, 5)), spread_terms="level") + notes(
         levels((1, 5)), scale=2
     )
-    rejected = ["reject" in notes(levels((1,) * 5, 4, seed)) for seed in range(300)]
+
+
+@pytest.mark.slow
+def test_the_test_of_a_shared_spread_has_its_size_at_four_values_a_level():
+    frames = (levels((1,) * 5, 4, seed) for seed in range(300))
+    fits = (from_formula("y ~ level", frame, known_stress=90).fit() for frame in frames)
+    rejected = ["reject" in " ".join(results.notes) for results in fits]
     assert 0.015 < np.mean(rejected) < 0.09
 
 

@@ -58,14 +58,29 @@ def test_summaries_in_every_format(name):
     assert f"{results.params.iloc[0]:.4f}" in str(summary_col([results, fitted("normal")]))
 
 
-@models()
-@pytest.mark.filterwarnings("ignore:.*replicates were degenerate")
-def test_the_bootstrap_of_the_parameters_is_near_their_standard_errors(name):
+@models(lambda entry: "order" not in entry.options and not entry.in_lots)
+def test_the_bootstrap_of_the_parameters_has_their_standard_errors(name):
+    # With 1,000 units a row, the bootstrap of cases estimates the sandwich. The standard deviation
+    # of 600 replicates is good to 3%, or to 6% for a threshold.
+    model = build(name, frame_for(name).assign(n=1000), freq_weights="n")
+    results = model.fit()
+    errors = model.fit(cov_type="HC0").bse if model._smooth else results.bse
+    mean, spread, replicates = results.bootstrap(600, store=False, rng=1)
+    assert replicates.shape == (600, len(results.params))
+    regular = results.pvalues.notna()
+    assert_allclose(spread[regular], errors[regular], rtol=0.12)
+    assert_allclose(spread, errors, rtol=0.25)
+    assert (np.abs(mean - results.params) < np.where(regular, 0.2, 1.2) * errors).all()
+
+
+@models(lambda entry: "order" in entry.options)
+def test_so_has_that_of_a_sample_with_missing_order_statistics(name):
     results = fitted(name)
-    mean, spread, replicates = results.bootstrap(200, store=False, rng=1)
-    assert replicates.shape == (200, len(results.params))
-    assert (np.abs(mean - results.params) < 3 * results.bse).all()
-    assert ((spread / results.bse).between(0.25, 4)).all()
+    # A threshold below two missing values has an error that is nearly gamma with shape 3. Its
+    # variance is 3, where the observed information gives 2.
+    expected = results.bse.to_numpy(copy=True)
+    expected[0] *= np.sqrt(3 / 2) if name == "shifted-ranked" else 1
+    assert_allclose(results.bootstrap(2000, rng=1)[1], expected, rtol=0.15)
 
 
 @models()

@@ -1,14 +1,21 @@
+import copy
+import pickle
 import re
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special
+from numpy.testing import assert_allclose
+from scipy import special, stats
 from statsmodels.iolib.table import SimpleTable
 
 import pxymodels as pxy
+from pxymodels.inference.resampling._goodness import gross_misfits
+from pxymodels.likelihoods._fit import Fit
+from pxymodels.numerics._streams import make_streams
 from pxymodels.results._format import format_number, format_probability
-from tests.catalogue import build, fitted, frame_for
+from tests.catalogue import MODELS, build, fitted, frame_for, models
 
 from_samples = pxy.StressStrength.from_samples
 
@@ -98,3 +105,148 @@ def test_edits_to_the_tables_reach_every_format():
         assert "Baseline" in rendered and "signed" in rendered and "Bolts" in rendered
         assert not any(gone in rendered for gone in ("Intercept", "scale[b]", "beta (index)"))
     assert "Bolts &lt;M12&gt;" in summary.as_html()
+
+
+def flat(summary):
+    return " ".join(str(summary).split())
+
+
+@pytest.mark.parametrize("index", [-7.3, -2.2, -0.1, 0.4, 1.7, 3.3, 5.5, 6.1, 9.4])
+def test_a_bound_is_rounded_outwards(index):
+    def value(text):
+        return 1 - Fraction(text[4:]) if text.startswith("1 - ") else Fraction(text)
+
+    tail = Fraction(special.ndtr(-abs(index)))
+    down, nearest, up = (value(format_probability(index, toward)) for toward in (-1, 0, 1))
+    assert down < (1 - tail if index > 0 else tail) < up < down + tail / 50 and nearest in (
+        down,
+        up,
+    )
+
+
+def test_a_one_sided_summary_states_the_bound():
+    results = fitted("normal")
+    lower = np.floor(1e4 * results.conf_int_R(0.1, alternative="larger").lower) / 1e4
+    summary = results.summary(alpha=0.1, alternative="greater")
+    assert (
+        f"With 90% confidence, R is at least {lower:.4f}, and 1 - R at most {1 - lower:.4f}"
+        in flat(summary)
+    )
+    assert [cell.data for cell in summary.tables[2][1][3:]] == [f"{lower:.4f}", "1"]
+    assert str(summary.tables[1]) == str(results.summary(alpha=0.1).tables[1])
+    assert "R is at most" in flat(results.summary(alternative="smaller"))
+    light = copy.copy(results)
+    light.remove_data()
+    assert str(light.summary(alternative="larger")) == str(results.summary(alternative="larger"))
+    with pytest.raises(ValueError, match="alternative"):
+        results.summary(alternative="up")
+
+
+@models(lambda entry: entry.options.get("family") != "nonparametric")
+def test_the_tables_keep_their_places(name):
+    tables = fitted(name).summary().tables
+    assert len(tables) == 3 and "coef" in str(tables[1]) and "beta (index)" in str(tables[2])
+
+
+#: Each family's distribution, from the numbers that the summary shows, in their order.
+USUAL = {
+    "normal": stats.norm,
+    "lognormal": lambda median, sd: stats.lognorm(sd, scale=median),
+    "logistic": stats.logistic,
+    "gumbel": stats.gumbel_r,
+    "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
+    "loglogistic": lambda shape, scale: stats.fisk(shape, scale=scale),
+    "gamma": lambda shape, scale: stats.gamma(shape, scale=scale),
+    "exponential": lambda mean: stats.expon(scale=mean),
+    "rayleigh": lambda mode: stats.rayleigh(scale=mode),
+    "gev": lambda location, scale, shape: stats.genextreme(-shape, location, scale),
+    "weibull3": lambda threshold, shape, scale: stats.weibull_min(shape, threshold, scale),
+    "gengamma": lambda mu, s, q: stats.gengamma(
+        q**-2, q / s, scale=np.exp(mu) * (q * q) ** (s / q)
+    ),
+    "exponweib(c=1, loc=0)": stats.exponweib,
+    "shifted_exponential": stats.expon,
+    "pareto": lambda minimum, shape: stats.pareto(shape, scale=minimum),
+}
+
+
+@models(lambda entry: entry.options.get("family") not in ("nonparametric", "truncated_rayleigh"))
+def test_each_side_is_shown_in_its_usual_units(name):
+    results = fitted(name)
+    shown = re.findall(r"Fitted (\w+)[^:]*: (.+?) with (.+?)\.(?: |$)", flat(results.summary()))
+    assert len(shown) == 2 - MODELS[name].known
+    for side, family, text in shown:
+        law = USUAL[family](*map(float, re.findall(r"-?\d[\d.e-]*", text)))
+        assert_allclose(
+            law.cdf(getattr(results.distributions, side).ppf([0.1, 0.9])), [0.1, 0.9], atol=1e-3
+        )
+
+
+def test_a_tight_side_shows_the_digits_of_its_mean():
+    results = from_samples(None, 1e6 + np.array([0.01, 0.02, 0.06]), known_stress=1e6).fit()
+    assert "mean 1000000.03 and sd 0.0216" in flat(results.summary())
+
+
+def test_a_direction_from_the_order_of_the_levels_is_noted_if_R_is_low():
+    def noted(frame, **options):
+        results = pxy.StressStrength.from_formula("hours ~ temp", frame, **options).fit()
+        return [
+            note for note in pickle.loads(pickle.dumps(results)).notes if "below a half" in note
+        ]
+
+    frame = pxy.datasets.load_motorettes()
+    (note,) = noted(frame)
+    assert note.endswith("pass stress='240'.") and not noted(frame, stress="240")
+    assert not noted(frame, stress=220) and not noted(frame.assign(temp=-frame.temp))
+    assert not noted(frame.assign(temp=np.where(frame.temp == 220, "stress", "strength")))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"resolution": 0.5}, {"status": (None, np.arange(60) % 9 > 0)}],
+    ids=["exact", "rounded", "censored"],
+)
+def test_a_gross_misfit_is_noted(options):
+    scores = special.ndtri((np.arange(60) + 0.5) / 60)
+    notes = from_samples(2 + scores, 3 + 3 * np.exp(1.2 * scores), **options).fit().notes
+    assert [note.split()[4] for note in notes if "badly" in note] == ["value[strength]"]
+
+
+def test_a_slight_misfit_of_many_values_is_not():
+    values = stats.t(30).ppf((np.arange(10**5) + 0.5) / 10**5)
+    results = from_samples(None, values, known_stress=0).fit()
+    assert results.test_fit(reps=4).statistic.item() > 6 and "badly" not in " ".join(results.notes)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "normal",
+        "normal-scale",
+        "weibull",
+        "gamma",
+        "exponential",
+        "logistic",
+        "weibull-censored",
+        "normal-covariate",
+        "weibull-late",
+        "lognormal-rounded",
+        "shifted",
+        "normal-known-cv",
+        "bivariate-normal",
+        "marshall-olkin",
+    ],
+)
+def test_a_family_that_is_right_is_seldom_called_a_misfit(name):
+    fit = fitted(name).model._fit
+    with np.errstate(all="ignore"):
+        draws = fit.likelihood.simulate(fit.theta[0], make_streams(1), 1000)
+    assert gross_misfits(Fit.of(fit.likelihood.with_data(draws))).mean() < 0.005
+
+
+def test_one_sample_is_not_said_to_miss_another():
+    for family in ("normal", "nonparametric"):
+        note = from_samples(None, [5, 6, 7.5], known_stress=1, family=family).fit().notes[-1]
+        assert note.startswith("The values of value lie clear of the known stress")
+    paired = from_samples([1, 5, 9, 3], [2, 7, 9.5, 5], family="bivariate_normal").fit()
+    assert paired.notes[-1].startswith("The same side is the larger in every pair")

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from pxymodels._typing import FloatArray
+from pxymodels._typing import BoolArray, FloatArray
 from pxymodels.data._observations import Observations
 from pxymodels.inference._empirical import empirical_cdf
 from pxymodels.inference.resampling._samples import chunk_size, in_standard_order
@@ -13,6 +13,9 @@ from pxymodels.numerics._streams import Streams
 
 # The normal scores at which an expected distribution function is compared with the uniform one.
 _SCORES = np.sinh(np.linspace(-4, 4, 201)) / 4
+# A gross misfit exceeds these values, for a side with no, one or more parameters of its own, and
+# this much for each unit. Other records than survivors are thinned to so many rows.
+_CRITICAL, _LEAST_DISTANCE, _MOST_ROWS = (6.0, 3.5, 1.7), 0.005, 5000
 
 
 def anderson_darling(hazards: FloatArray, data: Observations) -> FloatArray:
@@ -60,6 +63,28 @@ def _statistics(fit: Fit) -> FloatArray:
         else:
             low, high = (likelihood.hazard(fit.theta, s, end) for end in data.ends)
             found.append(expected_anderson_darling(low, high, data))
+    return np.array(found)
+
+
+@np.errstate(all="ignore")
+def gross_misfits(fit: Fit) -> BoolArray:
+    """For each side and each sample, whether its statistic is far beyond chance, and large.
+
+    It needs no simulation. The critical value is near the 0.1% point for as many parameters as a
+    side has of its own. Censoring inflates the statistic, so it is scaled by the share of failures.
+    """
+    likelihood = fit.likelihood
+    if any(not d.only_right_censored and d.values.shape[1] > _MOST_ROWS for d in likelihood.data):
+        steps = (-(-data.values.shape[1] // _MOST_ROWS) for data in likelihood.data)
+        pairs = zip(likelihood.data, steps, strict=True)
+        likelihood = likelihood.with_data(tuple(d.columns(slice(None, None, n)) for d, n in pairs))
+    found = []
+    statistics = _statistics(fit.of_equivalent(likelihood))
+    for s, (statistic, data) in enumerate(zip(statistics, likelihood.data, strict=True)):
+        if data.observed is not None and data.only_right_censored:
+            statistic = statistic * data.mean(data.observed)
+        critical = _CRITICAL[min(likelihood.own_parameters(s), 2)]
+        found.append(statistic > max(critical, _LEAST_DISTANCE * data.count))
     return np.array(found)
 
 

@@ -1,0 +1,90 @@
+"""Probability plots: each side's data against its fit, on paper that makes the fit straight."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import FloatArray
+from pxymodels.graphics._axes import figure_and_axes, plain_log_labels, text
+from pxymodels.graphics._side import Side, mark_censored, thinned
+
+_PERCENTS = np.array([50, 10, 90, 1, 99, 0.1, 99.9, 5, 30, 70, 95])
+
+Paper = Callable[[FloatArray], FloatArray]
+
+
+class Panel(NamedTuple):
+    """One sampled side. `band` gives a label, and the limits (2, n) of its quantiles at chances."""
+
+    side: Side
+    colour: str
+    family: str
+    response: str
+    logged: bool
+    band: Callable[[FloatArray], tuple[str, FloatArray]] | None
+
+
+def plot_probabilities(panels: Sequence[Panel], ax: Any) -> Any:
+    """Sides that share the axis of chances, and a side without a fit, use normal paper."""
+    figure, axes = figure_and_axes(ax, len(panels))
+    first, last, two = axes[0], axes[-1], len(panels) == 2
+    together = two and first is last
+    same_x = together or two and first.get_shared_x_axes().joined(first, last)
+    same_y = together or two and first.get_shared_y_axes().joined(first, last)
+    spans = np.array([_span(panel.side) for panel in panels])
+    for number, panel in enumerate(panels):
+        ax, law = (first, last)[number], panel.side.law
+        logged = all(own.logged for own in panels) if same_x else panel.logged
+        paper = special.ndtri if same_y or law is None else _paper(law, logged)
+        _draw(ax, panel, paper, spans[number], 0.03 + 0.03 * number * together)
+        _percent_ticks(ax, paper, *((spans.min(), spans.max()) if same_y else spans[number]))
+        ax.set(xscale="log" if logged else "linear", ylabel="percent below")
+        shown = panels if together else [panel]
+        ax.set_xlabel(text(" and ".join(dict.fromkeys(own.response for own in shown))))
+        families = ", ".join(dict.fromkeys(own.family for own in shown))
+        ax.set_title(text(f"{families} fit" if law is not None else "no family, on normal paper"))
+        ax.grid(True, alpha=0.3)
+        ax.legend(frameon=False, fontsize="small", loc="best" if together else "upper left")
+    for ax in axes:
+        if ax.get_xscale() == "log":
+            plain_log_labels(ax)
+    return figure
+
+
+def _span(side: Side) -> FloatArray:
+    """The least and the greatest chance to show."""
+    shown = np.append(side.positions[side.observed], [0.04, 0.8])
+    return np.array([shown.min() / 2, (1 + shown.max()) / 2])
+
+
+def _draw(ax: Any, panel: Panel, paper: Paper, span: FloatArray, marks_at: float) -> None:
+    side, colour = panel.side, panel.colour
+    at = np.flatnonzero(side.observed)
+    at = at[thinned(len(at))]
+    style = {"color": colour, "mfc": "none", "label": text(side.label)}
+    ax.plot(side.values[at], paper(side.positions[at]), "o", **style)
+    mark_censored(ax, side, colour, marks_at)
+    if side.law is None:
+        return
+    chances = special.ndtr(np.linspace(special.ndtri(span[0]), special.ndtri(span[1]), 193))
+    ax.plot(side.law.ppf(chances), paper(chances), color=colour, lw=1)
+    if panel.band is not None:
+        label, limits = panel.band(chances[::24])
+        limits[~np.isfinite(limits) | (limits <= 0) & panel.logged] = np.nan
+        heights = paper(chances[::24])
+        ax.fill_betweenx(heights, *limits, color=colour, alpha=0.15, lw=0, label=text(label))
+
+
+def _paper(law: Any, logged: bool) -> Paper:
+    return (lambda chance: np.log(law.ppf(chance))) if logged else law.ppf
+
+
+def _percent_ticks(ax: Any, paper: Paper, low: float, high: float) -> None:
+    room, ticks = np.ptp(paper(np.array([low, high]))) / 16, dict[float, float]()
+    for percent in _PERCENTS[(100 * low <= _PERCENTS) & (100 * high >= _PERCENTS)]:
+        height = float(paper(percent / 100))
+        if all(abs(height - other) > room for other in ticks):
+            ticks[height] = percent
+    ax.set_yticks(list(ticks), [f"{percent:g}" for percent in ticks.values()])

@@ -1,0 +1,97 @@
+"""One side's data and fit, as every plot of them takes it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pxymodels._typing import BoolArray, FloatArray
+from pxymodels.graphics._axes import text
+
+_MOST_POINTS = 2000
+
+
+class Side(NamedTuple):
+    """One side. `values` are sorted, and `cdf` is the empirical one just after each.
+
+    A known or summarised side has no values, and a nonparametric one no `law`. `constant` is a
+    known number.
+    """
+
+    label: str
+    values: FloatArray
+    observed: BoolArray
+    cdf: FloatArray
+    #: The plotting position of each value.
+    positions: FloatArray
+    law: Any
+    constant: float | None = None
+    weights: FloatArray | None = None
+    #: The two ends (2, n) of the records, if the `values` are the steps of an estimate from them.
+    records: FloatArray | None = None
+
+    @property
+    def ends(self) -> FloatArray:
+        """The lower and the upper ends (2, n) of its records."""
+        if self.records is not None:
+            return self.records
+        return np.array([self.values, np.where(self.observed, self.values, np.inf)])
+
+    def survival(self, at: FloatArray) -> FloatArray:
+        """The empirical chance of exceeding each point; a known side's own."""
+        if not self.values.size:
+            return self.law.sf(at)
+        return 1 - np.append(0, self.cdf)[np.searchsorted(self.values, at, side="right")]
+
+
+def thinned(count: int) -> Any:
+    """Positions that keep both tails of a large sample and thin its middle."""
+    if count <= _MOST_POINTS:
+        return slice(None)
+    scores = special.ndtri(0.5 / count) * np.linspace(1, -1, _MOST_POINTS)
+    return np.unique((special.ndtr(scores) * count).astype(int))
+
+
+def covering_points(sides: Sequence[Side]) -> FloatArray:
+    """Points that span the data, and are dense over each fitted law."""
+    parts = []
+    for side in sides:
+        finite = side.ends[np.isfinite(side.ends)]
+        parts.append(np.array([finite.min(), finite.max()]) if finite.size else finite)
+        if side.constant is not None:
+            parts.append(np.array([side.constant]))
+        elif side.law is not None:
+            parts.append(side.law.ppf(special.ndtr(np.linspace(-3.1, 3.1, 150))))
+    return np.concatenate(parts)
+
+
+def mark_values(ax: Any, side: Side, colour: str, height: float) -> None:
+    """A tick for each exact value, at a `height` that is a share of the axes."""
+    lower, upper = side.ends
+    values = np.sort(lower[lower == upper])
+    values = values[thinned(len(values))]
+    if values.size:
+        place = {"transform": ax.get_xaxis_transform(), "zorder": 3}
+        ax.plot(values, np.full(len(values), height), "|", color=colour, ms=8, mew=1.3, **place)
+
+
+def mark_censored(ax: Any, side: Side, colour: str, height: float) -> None:
+    """A faint mark for each other record: a triangle that points to its open end, or a bar."""
+    lower, upper = side.ends[:, np.lexsort(side.ends[::-1])]
+    style = {"color": colour, "transform": ax.get_xaxis_transform(), "alpha": 0.5, "ms": 4}
+    kinds = (
+        (lower[np.isinf(upper)], ">", "censored"),
+        (upper[np.isinf(lower)], "<", "left-censored"),
+    )
+    for values, marker, kind in kinds:
+        values, label = values[thinned(len(values))], f"{kind}, {text(side.label)}"
+        if values.size:
+            ax.plot(values, np.full(len(values), height), marker, label=label, mfc="none", **style)
+    closed = np.isfinite(upper - lower) & (lower < upper)
+    if closed.any():
+        bars = np.unique([lower[closed], upper[closed]], axis=1).T
+        bars = bars[thinned(len(bars))]
+        x = np.column_stack([bars, np.full(len(bars), np.nan)]).ravel()
+        label = f"intervals, {text(side.label)}"
+        ax.plot(x, np.full(len(x), height), "-|", lw=0.8, label=label, **style)
