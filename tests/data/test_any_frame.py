@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import pxymodels as pxy
-from tests.catalogue import build, models
+from tests.catalogue import COSTLY, build, models
 
 NUMBERS = st.one_of(
     st.integers(1, 6), st.floats(0.01, 100), st.floats(1e-12, 1e12), st.floats(-5, 5)
@@ -43,7 +43,7 @@ def frames(draw):
     return frame
 
 
-@models()
+@models(slow=COSTLY)
 @settings(
     max_examples=15,
     deadline=None,

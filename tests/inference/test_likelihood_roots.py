@@ -9,7 +9,7 @@ import pxymodels as pxy
 from pxymodels.inference.likelihood._rstar import ModifiedRoot
 from pxymodels.numerics import _newton
 from pxymodels.targets._reliability import R
-from tests.catalogue import MODELS, build, fitted, models
+from tests.catalogue import COSTLY, MODELS, build, fitted, models
 
 from_samples = pxy.StressStrength.from_samples
 LINKS = {
@@ -124,7 +124,8 @@ def regular(entry):
         regular(e)
         and not {"entry", "lots"} & set(e.options)
         and e not in (MODELS["weibull3"], MODELS["scipy"])
-    )
+    ),
+    slow=COSTLY,
 )
 def test_constrained_fits_reach_a_probability_of_1e_minus_50(name):
     test = fitted(name).test_R(1e-50, method="rstar", alternative="larger")

@@ -14,7 +14,7 @@ from pxymodels.models._lots import LotsModel
 from pxymodels.models._specification import CLASSES
 from pxymodels.numerics._streams import make_streams
 from pxymodels.targets._reliability import R
-from tests.catalogue import MODELS, build, fitted, frame_for, models, seeded
+from tests.catalogue import COSTLY, MODELS, build, fitted, frame_for, models, seeded
 
 
 def differences(function, point, steps):
@@ -176,7 +176,7 @@ def moved(name, factor, offset):
     return build(name, frame.assign(**ends), **changes).fit()
 
 
-@models()
+@models(slow=COSTLY)
 def test_units_and_offsets_do_not_matter(name):
     results = fitted(name)
     for factor, offset in [(1e-12, 0), (1e12, 0)] + [(1, 1e9)] * MODELS[name].shifts:
@@ -187,7 +187,7 @@ def test_units_and_offsets_do_not_matter(name):
             assert_allclose(limits(other, **keywords), limits(results, **keywords), atol=slack)
 
 
-@models()
+@models(slow=COSTLY)
 def test_every_test_agrees_with_its_interval(name):
     results = fitted(name)
     for method in results.methods:

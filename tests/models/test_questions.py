@@ -12,7 +12,17 @@ from scipy import special, stats
 
 import pxymodels as pxy
 from pxymodels.targets._difference import StretchedDifference
-from tests.catalogue import MODELS, QUESTIONS, build, fitted, frame_for, models, seeded
+from tests.catalogue import (
+    COSTLY,
+    MODELS,
+    QUESTIONS,
+    build,
+    case,
+    fitted,
+    frame_for,
+    models,
+    seeded,
+)
 from tests.models.test_contract import differences, is_parametric, moved
 
 THRESHOLDS = {"shifted_exponential", "pareto", "truncated_rayleigh"}
@@ -26,12 +36,15 @@ def is_regular(entry):
     return is_parametric(entry) and family(entry) not in {*THRESHOLDS, "marshall_olkin"}
 
 
-def cases(condition=is_parametric):
-    """Run a test on every question of every model that meets the condition and answers it."""
+def cases(condition=is_parametric, turn=None):
+    """Run a test on every question of every model that meets the condition and answers it.
+
+    With a `turn`, each model gets one question by default, and the rest with the slow tests.
+    """
     pairs = [
-        (name, question)
-        for name, entry in MODELS.items()
-        for question in QUESTIONS
+        case(name, question, slow=turn is not None and (row + turn) % len(QUESTIONS) != column)
+        for row, (name, entry) in enumerate(MODELS.items())
+        for column, question in enumerate(QUESTIONS)
         if condition(entry) and not (entry.paired and question in ("loads", "system"))
     ]
     return pytest.mark.parametrize(("name", "question"), pairs)
@@ -49,7 +62,7 @@ def few_replicates_and_unequal_lots():
         yield
 
 
-@models()
+@models(slow=COSTLY)
 def test_the_plain_reliability_is_R(name):
     results, quantity = fitted(name), fitted(name).reliability()
     assert (quantity.estimate, quantity.methods) == (results.R, results.methods)
@@ -62,7 +75,7 @@ def test_the_plain_reliability_is_R(name):
     assert tuple(quantity.test(0.5)) == tuple(results.test_R(0.5))
 
 
-@cases()
+@cases(turn=0)
 def test_every_test_agrees_with_its_interval(name, question):
     quantity = asked(name, question)
     for method in set(quantity.methods) - {"percentile", "bc"}:
@@ -77,7 +90,7 @@ def test_every_test_agrees_with_its_interval(name, question):
                 assert inside.pvalue > 0.1, method
 
 
-@cases()
+@cases(turn=3)
 def test_the_default_interval_holds_the_estimate_and_has_one_sided_halves(name, question):
     quantity = asked(name, question)
     lower, upper = interval = quantity.conf_int(0.1)
@@ -124,7 +137,7 @@ def test_estimates_agree_with_the_scipy_distributions(name):
     assert_allclose(asked(name, "system").estimate, expected, atol=1e-7)
 
 
-@cases()
+@cases(turn=1)
 def test_units_and_offsets_do_not_matter(name, question):
     def answers(quantity):
         return np.array([quantity.estimate, *quantity.conf_int(0.2)])
@@ -193,7 +206,7 @@ def test_a_quantiles_limit_as_a_constant_stress_gives_that_limit_of_R(name):
         )
 
 
-@cases()
+@cases(turn=2)
 def test_a_loaded_result_or_quantity_answers_alike(name, question):
     interval = tuple(asked(name, question).conf_int())
     results, quantity = pickle.loads(pickle.dumps([fitted(name), asked(name, question)]))
@@ -201,7 +214,7 @@ def test_a_loaded_result_or_quantity_answers_alike(name, question):
     assert_allclose(tuple(quantity.conf_int()), interval, rtol=1e-7)
 
 
-@cases(is_regular)
+@cases(is_regular, turn=4)
 def test_without_data_the_estimate_and_walds_interval_remain(name, question):
     results, whole = copy.deepcopy(fitted(name)), asked(name, question)
     results.remove_data()

@@ -64,7 +64,7 @@ class LindleyWithTail(Lindley):
         return 1 - (1 + theta * x / (1 + theta)) * np.exp(-theta * x)
 
 
-@pytest.mark.parametrize("cls", [Lindley, LindleyWithTail])
+@pytest.mark.parametrize("cls", [pytest.param(Lindley, marks=pytest.mark.slow), LindleyWithTail])
 def test_a_law_of_ones_own_with_neither_location_nor_scale(cls):
     law = cls(a=0, name="lindley")
     results = fit(pxy.scipy_family(law, loc=0, scale=1))
@@ -121,6 +121,7 @@ def test_the_fit_is_as_high_as_scipys_in_a_mixed_pair(law, held):
     assert factor.conf_int().lower < factor.estimate
 
 
+@pytest.mark.slow
 def test_a_value_that_the_family_cannot_reach_is_given_up():
     family = pxy.scipy_family(stats.fatiguelife, loc=0)
     results = fit(family, [45.55, 26.91], [14.59, 4.0])

@@ -90,7 +90,9 @@ RELIABLE = [
 ]
 
 
-@pytest.mark.parametrize("case", RELIABLE)
+@pytest.mark.parametrize(
+    "case", [pytest.param(c, marks=[pytest.mark.slow] * (c[0] != "normal")) for c in RELIABLE]
+)
 def test_either_of_two_reliable_designs_may_take_up_the_change(case):
     first, second = (
         pxy.StressStrength.from_samples(*case[i : i + 2], family=case[0]).fit() for i in (1, 3)
@@ -132,6 +134,7 @@ def test_a_paired_error_agrees_with_the_spread_of_simulated_estimates():
 
 
 @pytest.mark.parametrize("correlation", [None, 0.5])
+@pytest.mark.slow
 def test_both_tails_of_the_default(correlation):
     row = measure(Cell("test", "", TwoFits("normal", (0.8, 0.7), correlation)), 4000, "auto")
     assert 0.015 < row["too_high"] < 0.035 and 0.015 < row["too_low"] < 0.035

@@ -100,6 +100,7 @@ def test_a_newer_object_is_its_classic_twin(name):
 
 
 @newer
+@pytest.mark.slow
 def test_a_mixture_keeps_a_rare_part_that_is_far_from_the_rest():
     parts, weights = [(5, 0.5), (16, 0.01)], [1 - 1e-9, 1e-9]
     mixture = stats.Mixture([stats.Normal(mu=m, sigma=s) for m, s in parts], weights=weights)

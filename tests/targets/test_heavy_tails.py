@@ -20,7 +20,9 @@ HEAVY = {
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("law", HEAVY)
+@pytest.mark.parametrize(
+    "law", [pytest.param(law, marks=[pytest.mark.slow] * (law != "frechet")) for law in HEAVY]
+)
 def test_r_and_its_error_match_direct_integration(family, law):
     known, values = HEAVY[law], [1890, 1370, 1660, 1100, 1550, 1540]
     if FAMILIES[family].flexible:

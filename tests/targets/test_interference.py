@@ -145,6 +145,7 @@ def test_a_tail_that_scipy_computes_as_a_complement_is_still_right():
     assert_allclose(coarse.failure_probability, plain.failure_probability, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_mass_that_floating_point_cannot_resolve_is_refused():
     with pytest.raises(pxy.ConvergenceError, match="cannot be computed accurately"):
         failure(stats.beta(2, 0.05), stats.beta(2, 0.1))
