@@ -10,6 +10,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import pxymodels as pxy
+from tests.catalogue import case
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,7 +34,9 @@ def run_examples(text, name, scope):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if ">>>" in p.read_text("utf-8")], ids=lambda p: p.name
+    "page",
+    [case(p, slow=p.stem == "studies") for p in PAGES if ">>>" in p.read_text("utf-8")],
+    ids=lambda p: p.name,
 )
 def test_pages(page, monkeypatch):
     monkeypatch.chdir(ROOT)
@@ -42,7 +45,7 @@ def test_pages(page, monkeypatch):
     run_examples(blocks(text, "pycon"), page.name, scope)
 
 
-@pytest.mark.parametrize("name", WITH_EXAMPLES)
+@pytest.mark.parametrize("name", [case(n, slow=n == "demonstration_size") for n in WITH_EXAMPLES])
 def test_docstrings(name):
     run_examples(getattr(pxy, name).__doc__, name, {})
 
@@ -62,6 +65,14 @@ def test_the_figures_in_the_manual_are_the_ones_that_the_script_draws(monkeypatc
 
 
 def test_every_public_name_is_in_the_reference_and_every_page_in_the_readme():
-    reference, readme = (ROOT / "docs/api.md").read_text("utf-8"), PAGES[0].read_text("utf-8")
+    reference, readme = (ROOT / "docs/reference.md").read_text("utf-8"), PAGES[0].read_text("utf-8")
     assert [name for name in pxy.__all__ if f"pxymodels.{name}" not in reference] == ["__version__"]
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == ["index.md"]
+
+
+def test_the_list_of_public_names_has_every_name_and_member():
+    listed = set(re.findall(r"`([\w.]+)`", (ROOT / "docs/api.md").read_text("utf-8")))
+    classes = [item for name in pxy.__all__ if isinstance(item := getattr(pxy, name), type)]
+    members = {name for cls in classes for name in vars(cls) if not name.startswith("_")}
+    names = {*(f"pxy.{name}" for name in pxy.__all__), *members, *pxy.datasets.__all__}
+    assert names - listed == set()

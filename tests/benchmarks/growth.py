@@ -2,6 +2,7 @@
 
 import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -32,8 +33,27 @@ def frame_of(rows):
     return pd.DataFrame({"life": (1 + group) * rng.weibull(3, rows), "group": group})
 
 
-def fitted(frame, family):
-    return pxy.StressStrength.from_formula("life ~ group", frame, family=family).fit()
+def fitted(frame, family, **options):
+    return pxy.StressStrength.from_formula("life ~ group", frame, family=family, **options).fit()
+
+
+def records_of(frame):
+    """For each kind of record: its name, its frame and its options."""
+    life, rows = frame.life, np.arange(len(frame))
+    load = np.random.default_rng(2).uniform(0.3, 2.5, len(frame))
+    tests = frame.assign(
+        life=load, seen=pd.Categorical.from_codes(1 * (life < load), ["right", "left"])
+    )
+    yield "intervals", frame.assign(life=0.8 * life, high=1.2 * life), {"upper": "high"}
+    yield "pass/fail tests", tests, {"status": "seen"}
+    yield (
+        "late entries",
+        frame.assign(start=load.round(1) / 4)[life > load.round(1) / 4],
+        {"entry": "start"},
+    )
+    yield "counts", frame.assign(count=1 + rows % 5), {"freq_weights": "count"}
+    yield "spread terms", frame.assign(x=load), {"spread_terms": "x"}
+    yield "lots", frame.assign(lot=rows // 20), {"family": "lognormal", "lots": "lot"}
 
 
 def row(task, sizes, costs, limit):
@@ -56,6 +76,10 @@ def growth_table():
         costs = [cost(lambda f=f, family=family: fitted(f, family)) for f in frames]
         limit = 8 * 16 * ROWS[-1] / 1e6 if family == "normal" else None
         rows.append(row(f"{family} fit, from 10⁵ rows", ROWS, costs, limit))
+    for sizes in zip(*map(records_of, frames), strict=True):
+        name, options = sizes[0][0], {"family": "weibull", **sizes[0][2]}
+        costs = [cost(partial(fitted, frame, **options)) for _, frame, _ in sizes]
+        rows.append(row(f"{options['family']} fit of {name}, from 10⁵ rows", ROWS, costs, None))
     for family in ("normal", "nonparametric", "weibull"):
         fit = fitted(frame_of(100), family)
         costs = [
