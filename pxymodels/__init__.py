@@ -20,9 +20,9 @@ from pxymodels.studies._across import load_across as _load_across  # noqa: F401
 from pxymodels.studies._candidates import across_families
 from pxymodels.studies._comparisons import compare_families, pairwise_R
 from pxymodels.studies._coverage import simulate_coverage
+from pxymodels.studies._laws import MarshallOlkin
 from pxymodels.studies._power import demonstration_size, power
 from pxymodels.studies._sample_size import sample_size
-from pxymodels.studies._truth import MarshallOlkin
 from pxymodels.targets._interference import Interference, interference
 
 __all__ = [

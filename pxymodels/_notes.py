@@ -15,6 +15,10 @@ class Kind(Enum):
     POINT = auto()
     #: R and its default interval, and no other quantity.
     RELIABILITY = auto()
+    #: A direction that may be the wrong way round.
+    DIRECTION = auto()
+    #: A family that plainly does not suit the data.
+    MISFIT = auto()
     #: The model and its fit.
     MODEL = auto()
 

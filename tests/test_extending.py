@@ -132,3 +132,9 @@ def test_a_subclass_cannot_replace_the_likelihood_unnoticed():
 
     with pytest.raises(TypeError, match="overrides loglike"):
         Penalised.from_formula("life ~ group", frame_for("normal"))
+
+
+def test_a_new_target_is_not_given_the_exact_method_for_R():
+    assert fitted("normal-scale").methods[0] == fitted("normal-constant").methods[0] == "exact"
+    menu = fitted("normal-constant").model._menu(Gap())
+    assert menu.default == "rstar"

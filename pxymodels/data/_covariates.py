@@ -12,6 +12,7 @@ from pxymodels._errors import listing, suggestion, warn
 from pxymodels._typing import BoolArray, FloatArray, Role
 from pxymodels.data import _columns
 from pxymodels.data._design_block import Block
+from pxymodels.data._factor import conform
 from pxymodels.data._frame import Frame
 
 
@@ -21,7 +22,8 @@ class Covariates:
 
     blocks: tuple[Block, ...]
     at_means: FloatArray
-    #: The least and the greatest fitted value of each continuous variable.
+    #: For each continuous variable, the least and the greatest value behind the stress's
+    #: coefficients, and then behind the strength's.
     ranges: Mapping[Any, pd.Series] = field(default_factory=dict)
 
     @property
@@ -72,30 +74,40 @@ class Covariates:
                 )
         return point
 
-    def at(self, point: Mapping[Any, Any]) -> FloatArray:
-        """The two sides' rows at a checked point; variables that it omits stay at their means."""
+    def at(self, point: Mapping[Any, Any], roles: Collection[Role] = tuple(Role)) -> FloatArray:
+        """The two sides' rows at a checked point; variables that it omits stay at their means.
+
+        It warns if the point is far from the data of the sides in `roles`.
+        """
         rows = np.hstack([block.at(point) for block in self.blocks])
         for name, value in point.items():
-            self._warn_if_far(name, pd.Series([value]))
+            self._warn_if_far(name, pd.Series([value]), roles)
         return rows
 
-    def _warn_if_far(self, name: Any, values: pd.Series) -> None:
-        """Far is beyond an end of the fitted range by more than half its width."""
-        if name not in self.ranges:
+    def _warn_if_far(self, name: Any, values: pd.Series, roles: Collection[Role]) -> None:
+        """Far is beyond an end of a range by more than half its width, or half that of its log."""
+        if name not in self.ranges or values.empty:
             return
-        low, high = ends = self.ranges[name]
-        if ends.dtype.kind not in "mM":
-            values = pd.to_numeric(values, errors="coerce").astype(float)
-        try:
-            far = values[(values < low - (high - low) / 2) | (values > high + (high - low) / 2)]
-        except TypeError:  # The terms have read these values in some way of their own.
-            return
-        if len(far):
-            span = " to ".join(f"{end:.6g}" if isinstance(end, float) else str(end) for end in ends)
-            warn(
-                f"{name!r} at {listing(far, 3)} is far outside the data, which run from {span}. "
-                "The answer there rests on the formula alone. Check the value and its units."
-            )
+        ranges = self.ranges[name]
+        values = conform(values, ranges, name)
+        expressions = (f.expression for block in self.blocks for f in block.factors.values())
+        logged = any(
+            name in e.variables and e.mentions("log", "log2", "log10") for e in expressions
+        )
+        for role in roles:
+            low, high = ends = ranges.iloc[2 * role : 2 * role + 2]
+            least = low - (high - low) / 2
+            if logged and ranges.dtype.kind == "f" and low > 0:
+                least = max(least, low * np.sqrt(low / high))
+            far = values[(values < least) | (values > high + (high - low) / 2)]
+            if len(far):
+                whose = "the data" if ranges.nunique() < 3 else f"the {role.name.lower()}'s data"
+                span = " to ".join(f"{x:.6g}" if isinstance(x, float) else str(x) for x in ends)
+                warn(
+                    f"{name!r} at {listing(far, 3)} is far outside {whose}, which run from {span}. "
+                    "The answer there rests on the formula alone. Check the value and its units."
+                )
+                return
 
     def table(self, frame: Frame, at: Mapping[Any, Any]) -> pd.DataFrame:
         """The variables of a frame. `at` gives the values of columns that it lacks."""
@@ -105,7 +117,9 @@ class Covariates:
             table[name] = [at[name]] * frame.length if lacking else frame.column(name)
         return table
 
-    def rows(self, frame: Frame, table: pd.DataFrame, fitted: bool) -> FloatArray:
+    def rows(
+        self, frame: Frame, table: pd.DataFrame, fitted: bool, roles: Collection[Role]
+    ) -> FloatArray:
         """The two sides' rows for each row of a frame's `table`, with NaN where it has a blank.
 
         A row of one side may hold anything in a column that only the other side uses. That goes
@@ -130,7 +144,7 @@ class Covariates:
         design = np.concatenate(parts, axis=2)
         filled = ~np.isnan(design).any(axis=(1, 2))
         for name, rows in read.items():
-            self._warn_if_far(name, table[name][rows & filled])
+            self._warn_if_far(name, table[name][rows & filled], roles)
         return design
 
     def levels(self, name: Any) -> list[Any] | None:

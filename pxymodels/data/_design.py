@@ -8,11 +8,11 @@ from pxymodels._typing import BoolArray, FloatArray, IntArray
 from pxymodels.data._columns import Labels
 from pxymodels.data._covariates import Covariates
 from pxymodels.data._design_block import GROUP, Block, Plan, describe
+from pxymodels.data._evaluation import Evaluated, evaluate
 from pxymodels.data._factor import Factor, not_finite
 from pxymodels.data._formula import Term, parse
 from pxymodels.data._layout import Layout
 from pxymodels.data._observations import product
-from pxymodels.data._reading import Evaluated, evaluate
 from pxymodels.data._records import Records
 from pxymodels.data._reference import Reference
 from pxymodels.data._request import Request
@@ -121,7 +121,15 @@ def build_design(
             _check_rank(np.hstack([baselines, part]), names, np.inf, "spread_terms=")
         parts.append(part if own.all() else _with_zeros(part, own))
     at_means = np.hstack([block.at({}) for block in blocks])
-    covariates = Covariates(tuple(blocks), at_means, reference.ranges)
+    by_side = {
+        name
+        for block in blocks
+        for term in block.plan.terms
+        if GROUP in term or block.plan.owners != ((0, 1),)
+        for code in set(term) - {GROUP}
+        for name in block.factors[code].expression.variables
+    }
+    covariates = Covariates(tuple(blocks), at_means, reference.ranges(is_strength, by_side))
     located = sum(not plan.spread for plan in plans)
     design, spread = np.hstack(parts[:located]), parts[located:]
     _check_rank(design, covariates.names[: design.shape[1]], sum(records.tally(is_strength)))

@@ -14,8 +14,8 @@ from pxymodels._errors import listing, suggestion, warn
 from pxymodels._typing import FloatArray
 from pxymodels.data import _columns
 from pxymodels.data._columns import MOST_LEVELS, Labels, match_levels
+from pxymodels.data._evaluation import FILLS_BLANKS
 from pxymodels.data._expression import BOX, OWN, Expression, Values
-from pxymodels.data._reading import FILLS_BLANKS
 
 _LIBRARIES = ("builtins", "math", "numpy", "pandas", "patsy", "scipy")
 _NOT_ROW_BY_ROW = (

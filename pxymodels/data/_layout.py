@@ -15,8 +15,8 @@ from pxymodels._typing import BoolArray, FloatArray, IntArray, Role
 from pxymodels.data import _columns
 from pxymodels.data._columns import MOST_LEVELS, Labels
 from pxymodels.data._direction import choose_roles, present_levels, role_by_name
+from pxymodels.data._evaluation import Evaluated, evaluate
 from pxymodels.data._expression import BOX, NUMBERS, TEXT
-from pxymodels.data._reading import Evaluated, evaluate
 from pxymodels.data._records import OptionColumns, between_ends
 from pxymodels.data._scope import Scope
 

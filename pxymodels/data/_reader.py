@@ -27,7 +27,8 @@ from pxymodels.data._layout import (
     wide_layout,
 )
 from pxymodels.data._lots import LotColumn, shared_labels_note
-from pxymodels.data._pairs import check_pair_weights, full_samples
+from pxymodels.data._order_statistics import full_samples
+from pxymodels.data._pairs import check_pair_weights
 from pxymodels.data._records import COLUMN_OPTIONS, OF_A_ROW, OptionColumns, Records, read_records
 from pxymodels.data._request import Request
 from pxymodels.data._sample import Description, Sample

@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -47,10 +47,16 @@ class Reference:
                 if np.isnan(factor.values_or_blanks(typical, typical)).any():
                     self._continuous = {n: c for n, c in self._continuous.items() if n not in names}
 
-    @property
-    def ranges(self) -> dict[Any, pd.Series]:
-        """The least and the greatest value of each continuous variable."""
-        return {name: pd.Series([own.min(), own.max()]) for name, own in self._continuous.items()}
+    def ranges(self, is_strength: BoolArray, by_side: Collection[Any]) -> dict[Any, pd.Series]:
+        """For `Covariates.ranges`. The sides have their own coefficients of those `by_side`."""
+        found = {}
+        for name, values in self._continuous.items():
+            on_strength = is_strength[self._used[name]]
+            parts = [values, values]
+            if name in by_side and on_strength.any() and not on_strength.all():
+                parts = [values[~on_strength], values[on_strength]]
+            found[name] = pd.Series([end for part in parts for end in (part.min(), part.max())])
+        return found
 
     def _weights_of(self, name: Any) -> FloatArray | None:
         return None if self._weights is None else self._weights[self._used[name]]

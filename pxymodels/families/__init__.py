@@ -1,4 +1,4 @@
-"""The families of distributions. They know nothing of censoring, designs or R. Private."""
+"""The families of distributions. They know nothing of samples, designs or R. Private."""
 
 from typing import Any
 

@@ -101,6 +101,8 @@ class Family:
     doubt: Callable[..., str | None] | None = None
     #: Why its likelihood may have no maximum, and what to use then.
     no_maximum: str = ""
+    #: What a summary should say of its parameters.
+    remark: str = ""
     #: From the location and the shapes, the parameters as engineers name them; else SciPy's.
     usual: Callable[..., dict[str, float]] | None = None
 
@@ -127,7 +129,8 @@ class Family:
             return self.usual(location, *shapes)
         frozen = self.freeze(location, *shapes)
         names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        return dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+        values = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+        return {f"{name} =": value for name, value in values.items()}
 
     def is_like(self, other: "Family") -> bool:
         """Whether the two differ at most in what they hold fixed."""

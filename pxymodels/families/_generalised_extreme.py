@@ -140,6 +140,10 @@ FAMILIES = (
         (Shape("spread"), Shape("inverse_shape", logged=False, above=0.0)),
         lambda m, t, xi: stats.weibull_min(1 / xi, m - np.exp(t) / xi, np.exp(t) / xi),
         doubt=_weibull_doubt,
+        remark=(
+            "In the table, a weibull3 side's location is its threshold plus its scale, and its "
+            "spread is the scale over the shape."
+        ),
         usual=lambda m, t, xi: {
             "threshold": m - np.exp(t) / xi,
             "shape": 1 / xi,

@@ -139,6 +139,8 @@ class Law(ABC):
 
     def censored_terms(self, e: FloatArray, shapes: Shapes, exact: BoolArray) -> Terms:
         """The log density where a value is `exact`, and the log upper tail elsewhere."""
+        if exact.all():
+            return self.density_terms(e, shapes)
         # Most values are exact as a rule, so it is quicker to overwrite the others.
         terms, cut = self.density_terms(e, shapes), ~exact
         beyond, *own = where_marked(cut, e, *shapes)
@@ -171,7 +173,8 @@ class Law(ABC):
     def _within_tail(
         self, tail: Tail, e: FloatArray, width: FloatArray, *shapes: FloatArray
     ) -> Terms:
-        inner, outer = (self.tail_terms(end, shapes, tail) for end in (e, e + width)[::tail])
+        ends = (e, e + width) if tail is Tail.UPPER else (e + width, e)
+        inner, outer = (self.tail_terms(end, shapes, tail) for end in ends)
         terms = inner.plus((outer - inner).complement())
         narrow = inner.value - outer.value < _NARROW
         if narrow.any():

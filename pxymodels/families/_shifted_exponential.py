@@ -92,7 +92,7 @@ _FAMILIES = (
         HALF_SQUARE,
         (SCALE,),
         _rayleigh,
-        usual=lambda m, t: {"threshold": np.sqrt(2 * max(m, 0)), "scale": np.exp(t)},
+        usual=lambda m, t: {"threshold": np.sqrt(2 * max(m, 0)), "scale": np.exp(t / 2)},
     ),
     Family(
         "pareto",

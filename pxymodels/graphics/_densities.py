@@ -7,7 +7,7 @@ import numpy as np
 
 from pxymodels._typing import FloatArray
 from pxymodels.graphics._axes import COLOURS, figure_and_axes, plain_log_labels, text
-from pxymodels.graphics._side import Side, covering_points, mark_censored, mark_values, thinned
+from pxymodels.graphics._side import DrawnSide, covering_points, mark_censored, mark_values, thinned
 
 # Values are skewed if they reach so many times further from the median on one side than on the
 # other. The share of the axes' height that each row of marks takes.
@@ -24,10 +24,11 @@ class _Scale(NamedTuple):
     options: dict[str, float]
 
 
-def _scale_for(sides: Sequence[Side], points: FloatArray) -> _Scale:
+def _scale_for(sides: Sequence[DrawnSide], points: FloatArray) -> _Scale:
     """A log axis for skewed values, or one that is linear near 0 if some are not positive."""
     values = np.concatenate([side.values for side in sides])
-    values = values if values.size else points
+    # A fitted law's points are its quantiles, so they show its skew as data do.
+    values = points if all(side.law is not None for side in sides) else values
     low, middle, high = np.quantile(values, [0, 0.5, 1])
     skewed = high - middle > _SKEWED * (middle - low) and len(np.unique(values)) > 10
     if points.min() > 0 and (skewed and high > 5 * low or points.max() > 200 * points.min()):
@@ -44,14 +45,14 @@ def _scale_for(sides: Sequence[Side], points: FloatArray) -> _Scale:
     )
 
 
-def _mark_discrete(ax: Any, side: Side, colour: str, floor: float) -> None:
+def _mark_discrete(ax: Any, side: DrawnSide, colour: str, floor: float) -> None:
     values = np.unique(side.law.ppf(np.linspace(0.001, 0.999, 999)))
     chances = np.diff(side.law.cdf(values), prepend=side.law.cdf(values[0] - 1e-9))
     style = {"color": colour, "transform": ax.get_xaxis_transform(), "label": text(side.label)}
     ax.vlines(values, floor, floor + (0.8 - floor) * chances / chances.max(), **style)
 
 
-def plot_densities(sides: Sequence[Side], response: str, title: str, ax: Any) -> Any:
+def plot_densities(sides: Sequence[DrawnSide], response: str, title: str, ax: Any) -> Any:
     """The two densities, or histograms if there are none, with the data and their overlap."""
     figure, (ax,) = figure_and_axes(ax)
     points = covering_points(sides)
@@ -105,7 +106,9 @@ def plot_densities(sides: Sequence[Side], response: str, title: str, ax: Any) ->
     return figure
 
 
-def _shade(ax: Any, sides: Sequence[Side], grid: FloatArray, heights: list[FloatArray]) -> None:
+def _shade(
+    ax: Any, sides: Sequence[DrawnSide], grid: FloatArray, heights: list[FloatArray]
+) -> None:
     """Beyond a constant lie the failures. Where two densities overlap, only some units fail."""
     stress, strength = (side.constant for side in sides)
     constant = strength if stress is None else stress

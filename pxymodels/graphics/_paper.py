@@ -8,7 +8,7 @@ from scipy import special
 
 from pxymodels._typing import FloatArray
 from pxymodels.graphics._axes import figure_and_axes, plain_log_labels, text
-from pxymodels.graphics._side import Side, mark_censored, thinned
+from pxymodels.graphics._side import DrawnSide, mark_censored, thinned
 
 _PERCENTS = np.array([50, 10, 90, 1, 99, 0.1, 99.9, 5, 30, 70, 95])
 
@@ -18,7 +18,7 @@ Paper = Callable[[FloatArray], FloatArray]
 class Panel(NamedTuple):
     """One sampled side. `band` gives a label, and the limits (2, n) of its quantiles at chances."""
 
-    side: Side
+    side: DrawnSide
     colour: str
     family: str
     response: str
@@ -44,16 +44,17 @@ def plot_probabilities(panels: Sequence[Panel], ax: Any) -> Any:
         shown = panels if together else [panel]
         ax.set_xlabel(text(" and ".join(dict.fromkeys(own.response for own in shown))))
         families = ", ".join(dict.fromkeys(own.family for own in shown))
-        ax.set_title(text(f"{families} fit" if law is not None else "no family, on normal paper"))
+        title = "no family" if law is None else f"{families} fit"
+        ax.set_title(text(title + ", on normal paper" * (paper is special.ndtri)))
         ax.grid(True, alpha=0.3)
-        ax.legend(frameon=False, fontsize="small", loc="best" if together else "upper left")
+        ax.legend(frameon=False, fontsize="small", loc="best")
     for ax in axes:
         if ax.get_xscale() == "log":
             plain_log_labels(ax)
     return figure
 
 
-def _span(side: Side) -> FloatArray:
+def _span(side: DrawnSide) -> FloatArray:
     """The least and the greatest chance to show."""
     shown = np.append(side.positions[side.observed], [0.04, 0.8])
     return np.array([shown.min() / 2, (1 + shown.max()) / 2])

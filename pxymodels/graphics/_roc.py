@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pxymodels.graphics._axes import COLOURS, figure_and_axes, text
-from pxymodels.graphics._side import Side, covering_points, thinned
+from pxymodels.graphics._side import DrawnSide, covering_points, thinned
 
 
-def plot_roc(sides: Sequence[Side], title: str, ax: Any) -> Any:
+def plot_roc(sides: Sequence[DrawnSide], title: str, ax: Any) -> Any:
     """The chance that the strength exceeds a level against the chance that the stress does."""
     figure, (ax,) = figure_and_axes(ax)
     stress, strength = sides

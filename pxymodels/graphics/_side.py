@@ -12,7 +12,7 @@ from pxymodels.graphics._axes import text
 _MOST_POINTS = 2000
 
 
-class Side(NamedTuple):
+class DrawnSide(NamedTuple):
     """One side. `values` are sorted, and `cdf` is the empirical one just after each.
 
     A known or summarised side has no values, and a nonparametric one no `law`. `constant` is a
@@ -53,7 +53,7 @@ def thinned(count: int) -> Any:
     return np.unique((special.ndtr(scores) * count).astype(int))
 
 
-def covering_points(sides: Sequence[Side]) -> FloatArray:
+def covering_points(sides: Sequence[DrawnSide]) -> FloatArray:
     """Points that span the data, and are dense over each fitted law."""
     parts = []
     for side in sides:
@@ -66,7 +66,7 @@ def covering_points(sides: Sequence[Side]) -> FloatArray:
     return np.concatenate(parts)
 
 
-def mark_values(ax: Any, side: Side, colour: str, height: float) -> None:
+def mark_values(ax: Any, side: DrawnSide, colour: str, height: float) -> None:
     """A tick for each exact value, at a `height` that is a share of the axes."""
     lower, upper = side.ends
     values = np.sort(lower[lower == upper])
@@ -76,7 +76,7 @@ def mark_values(ax: Any, side: Side, colour: str, height: float) -> None:
         ax.plot(values, np.full(len(values), height), "|", color=colour, ms=8, mew=1.3, **place)
 
 
-def mark_censored(ax: Any, side: Side, colour: str, height: float) -> None:
+def mark_censored(ax: Any, side: DrawnSide, colour: str, height: float) -> None:
     """A faint mark for each other record: a triangle that points to its open end, or a bar."""
     lower, upper = side.ends[:, np.lexsort(side.ends[::-1])]
     style = {"color": colour, "transform": ax.get_xaxis_transform(), "alpha": 0.5, "ms": 4}

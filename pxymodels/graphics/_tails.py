@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pxymodels.graphics._axes import figure_and_axes, text
-from pxymodels.graphics._side import Side, thinned
+from pxymodels.graphics._side import DrawnSide, thinned
 
 
 class Tails(NamedTuple):
     """For each family, its fitted law and whether the data allow it. `known` is a constant."""
 
-    side: Side
+    side: DrawnSide
     upper: bool
     laws: dict[str, tuple[Any, bool]]
     known: float | None

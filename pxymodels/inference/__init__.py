@@ -1,1 +1,1 @@
-"""Intervals and tests for R, written against the likelihood interface. Private."""
+"""Intervals and tests for any target, written against the likelihood interface. Private."""

@@ -56,7 +56,8 @@ class Mover(FromLimits):
         # The fit that moves further may drag the other against the wanted direction.
         for leading, dragged in ((first[0], second[-1]), (second[0], first[-1])):
             together = error_of_difference(leading, dragged, correlation)
-            distance = np.maximum(distance, np.where(correlation * leading > dragged, together, 0))
+            apart = (correlation <= 0) | (correlation * leading <= dragged)
+            distance = np.maximum(distance, np.where(apart, 0, together))
         return self.centre[rows] - np.sign(level) * distance / self._unit
 
     def _moves(

@@ -30,7 +30,7 @@ class Pivot(ABC):
     spread: FloatArray
     #: The value beyond which the deviate no longer changes.
     reach = np.inf
-    #: Why the method may give NaN, to complete "It has no answer here: ...".
+    #: Why the method may give NaN, to complete "The method has no answer: ...".
     failure = "its numerical search did not converge"
     #: For resampling methods, how many replicates of each sample were degenerate.
     degenerate: IntArray | None = None

@@ -93,7 +93,10 @@ class Likelihood(ABC):
         return -self.derivatives(theta).hessian
 
     def cumulative_hazards(self, theta: FloatArray) -> list[FloatArray]:
-        """For each side, minus the log of its survival function at its values."""
+        """For each side, minus the log of its survival function at its values.
+
+        Every model with a family needs it, for `test_fit` and for the summary's check of the fit.
+        """
         raise NotImplementedError(f"{type(self).__name__} has no test of fit.")
 
     def own_parameters(self, s: int) -> int:

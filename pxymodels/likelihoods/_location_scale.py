@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -36,6 +37,7 @@ from pxymodels.numerics._streams import Streams
 from pxymodels.targets._reliability import R
 from pxymodels.targets._target import Target
 
+Self = TypeVar("Self", bound="LocationScale")
 # Censored units are counted as informative up to this many times the others.
 _MOST_IDLE = 50
 # A long sample starts from the fit of about this many of its rows.
@@ -49,7 +51,9 @@ class LocationScale(RegularLikelihood):
     """The working data are the transformed responses less a rough fit, design @ `base`.
 
     `point` (sides, p + q) holds the design rows at which targets are wanted; without covariates it
-    is the identity. `column_mean_squares` (sides, p) are those of each side's design. A side is
+    is the identity. A batch from `at_each` has one for each sample.
+
+    `column_mean_squares` (sides, p) are those of each side's design. A side is
     named here by its position `s` among the sampled ones.
     """
 
@@ -80,6 +84,10 @@ class LocationScale(RegularLikelihood):
     def at_each(self, points: FloatArray) -> "LocationScale":
         """A batch of copies of one sample, each with its targets at its own design rows."""
         return replace(self, data=tuple(d.repeated(len(points)) for d in self.data), point=points)
+
+    def take(self: Self, rows: Rows) -> Self:
+        some = super().take(rows)
+        return some if self.point.ndim == 2 else replace(some, point=self.point[rows])
 
     def aimed(self, rows: IntArray) -> "LocationScale":
         return self if self.point.ndim == 2 else self.at(self.point[rows])
@@ -305,7 +313,7 @@ class LocationScale(RegularLikelihood):
     def _is_two_normals(self) -> bool:
         layout = self.layout
         alike = layout.spreads == (2, 3) and layout.families[0].is_like(layout.families[1])
-        return alike and layout.k == 4 and self.draws_summaries
+        return alike and layout.k == 4 and self._is_plain_normal
 
     def only_maximum(
         self, estimates: FloatArray, target: Target, value: FloatArray
@@ -397,20 +405,22 @@ class LocationScale(RegularLikelihood):
     def _pilot(self) -> FloatArray | None:
         """For one long sample, the fit of some of its rows, which saves most of the steps.
 
-        Those rows may miss a dispute between the sides, so the starts from all rows must agree.
+        They must have one maximum. With covariates they may miss a dispute between the sides, so
+        the starts from all the rows must also agree.
         """
         sides = self._reduced
         step = min(data.values.shape[1] for data in sides) // _PILOT
         if len(self) > 1 or step <= 4:
             return None
         theta = self.with_data(tuple(d.columns(slice(None, None, step)) for d in sides)).maxima()
-        if not np.isfinite(theta[0]).all():
+        if not (np.isfinite(theta[0]).all() and np.isnan(theta[1:]).all()):
             return None
-        if sides[0].design is None:
-            return theta[:1]
-        each = self._starts[:, 0]
-        apart = np.ptp(each, axis=0) / (self.unit(each[:1]) * np.sqrt(self.counts))
-        return theta[:1] if np.isnan(theta[1:]).all() and apart.max() < _AGREED else None
+        if sides[0].design is not None:
+            each = self._starts[:, 0]
+            apart = np.ptp(each, axis=0) / (self.unit(each[:1]) * np.sqrt(self.counts))
+            if not apart.max() < _AGREED:
+                return None
+        return theta[:1]
 
     @cached_property
     def _starts(self) -> FloatArray:
@@ -429,7 +439,7 @@ class LocationScale(RegularLikelihood):
     def _direct_estimate(self) -> FloatArray | None:
         """The estimates, where each side has a closed form or a search in one dimension."""
         layout = self.layout
-        if (layout.common and not self.draws_summaries) or None in layout.locations:
+        if (layout.common and not self._is_plain_normal) or None in layout.locations:
             return None
         theta, estimates = np.empty((layout.k, len(self))).T, []
         for s, (data, family) in enumerate(zip(self._reduced, layout.families, strict=True)):
@@ -488,8 +498,13 @@ class LocationScale(RegularLikelihood):
         return self._encoded(s, sampler.draw(streams[0], streams[1], reps))
 
     @property
-    def draws_summaries(self) -> bool:
+    def _is_plain_normal(self) -> bool:
+        """Whether each side's mean and variance are all that it says."""
         return all(self._summarisable(s) for s in range(len(self.data)))
+
+    @property
+    def draws_summaries(self) -> bool:
+        return self._is_plain_normal
 
     def simulate_summaries(self, theta: FloatArray, streams: Streams, reps: int) -> Data:
         if not self.draws_summaries:
@@ -503,7 +518,7 @@ class LocationScale(RegularLikelihood):
 
     @property
     def summarises_cases(self) -> bool:
-        return self.draws_summaries and all(data.weights is None for data in self.data)
+        return self._is_plain_normal and all(data.weights is None for data in self.data)
 
     def resample_summaries(self, streams: Streams, reps: int) -> Data:
         pairs = zip(self.data, streams, strict=False)
@@ -511,7 +526,7 @@ class LocationScale(RegularLikelihood):
 
     def without_each_unit(self, theta: FloatArray, target: Target) -> FloatArray | None:
         plain = None not in self.layout.spreads and self.data[0].weights is None
-        if not (self.draws_summaries and plain) or self.layout.common:
+        if not (self._is_plain_normal and plain) or self.layout.common:
             return None
         each, start = np.repeat(theta, sum(data.values.size for data in self.data), axis=0), 0
         for s, data in enumerate(self.data):

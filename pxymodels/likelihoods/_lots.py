@@ -15,7 +15,6 @@ from pxymodels.numerics._jet import Jet, dot, inverse, matrices, outer, times
 from pxymodels.numerics._newton import maximize
 from pxymodels.numerics._probability import LOG_ROOT_TWO_PI
 from pxymodels.numerics._streams import Streams
-from pxymodels.targets._target import Target
 
 # A search that ends this near 0, in the parameter phi of `maxima_from`, has found the boundary.
 _AT_BOUNDARY = 1e-5
@@ -228,15 +227,8 @@ class Lots(LocationScale):
     def in_standard_order(self) -> "Lots":
         return LocationScale.in_standard_order(self.with_data(tuple(map(_renumbered, self.data))))
 
-    def without_each_unit(self, theta: FloatArray, target: Target) -> None:
-        return None
-
     @property
-    def draws_summaries(self) -> bool:
-        return False
-
-    @property
-    def summarises_cases(self) -> bool:
+    def _is_plain_normal(self) -> bool:
         return False
 
     def _means(self, theta: FloatArray, s: int, data: Observations, z: FloatArray) -> FloatArray:

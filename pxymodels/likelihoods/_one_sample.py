@@ -1,4 +1,4 @@
-"""Shortcuts for one side without covariates: sufficient statistics and direct estimates."""
+"""Shortcuts for sides without covariates: sufficient statistics and direct estimates."""
 
 from typing import NamedTuple
 

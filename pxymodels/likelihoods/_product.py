@@ -175,6 +175,18 @@ class Product(RegularLikelihood):
     def counts(self) -> FloatArray:
         return np.concatenate([part.counts for part in self.parts])
 
+    @property
+    def may_level_off(self) -> bool:
+        return any(part.may_level_off for part in self.parts)
+
+    @property
+    def flexible(self) -> bool:
+        return any(part.flexible for part in self.parts)
+
+    @property
+    def may_fold(self) -> bool:
+        return any(part.may_fold for part in self.parts)
+
     def unit(self, theta: FloatArray) -> FloatArray:
         return np.hstack([part.unit(own) for part, own in self.split(theta)])
 

@@ -152,7 +152,8 @@ class AgainstKnown(_Scores):
     def allowances(self, target: Allowance) -> Observations | None:
         if not self.known.constant:
             return None
-        sides = (self.data[0].values, np.array(self.known.loc))[:: 1 - 2 * self.roles[0]]
+        values, constant = self.data[0].values, np.array(self.known.loc)
+        sides = (values, constant) if self.roles[0] == Role.STRESS else (constant, values)
         return replace(self.data[0], values=turning_points(target, *sides))
 
 

@@ -24,7 +24,7 @@ from pxymodels.likelihoods._parameter_map import ParameterMap
 from pxymodels.likelihoods._ranks import Ranks
 from pxymodels.likelihoods._scores import Signs
 from pxymodels.likelihoods._specification import Specification
-from pxymodels.models import _notes
+from pxymodels.models import _caveats
 from pxymodels.models._saving import saved_form
 from pxymodels.models._specification import CLASSES, SPECIAL_CASES, families_taking
 from pxymodels.results._estimates import SANDWICHES, Estimates, Kept
@@ -121,7 +121,11 @@ class ModelHooks(GenericLikelihoodModel):
         return np.zeros(1)
 
     def _fit_at(self, point: FloatArray | None) -> Fit:
-        """The fit, with its targets at both sides' design rows (2, p)."""
+        """The fit, with its targets at both sides' design rows (2, p).
+
+        For a method that is `by_point` they may be (n, 2, p). The fit is then a batch of n copies,
+        whose likelihood has `aimed`.
+        """
         return self._fit
 
     def _distributions(self, params: FloatArray) -> tuple[Any, Any]:
@@ -165,7 +169,7 @@ class ModelHooks(GenericLikelihoodModel):
 
     def _no_maximum(self) -> str:
         """Why the likelihood may have no maximum, and the fix."""
-        return "They may be too few for this family."
+        return "The data may be too few for this family."
 
     def _restriction_tests(self) -> dict[str, RestrictionTest]:
         return {}
@@ -353,21 +357,21 @@ class ModelHooks(GenericLikelihoodModel):
 
     def _notes(self, estimates: Estimates) -> list[Note]:
         about, specification = self._sample.description, self._specification
-        notes = [*about.notes, *_notes.direction(about, estimates), *self._own_notes(estimates)]
+        notes = [*about.notes, *_caveats.direction(about, estimates), *self._own_notes(estimates)]
         notes += [Note(Kind.MODEL, text) for text in self._lesser_maximum()]
         if about.surveyed:
             sides = dict(zip(specification.sampled, self._sides(), strict=True))
-            notes.append(_notes.sampling_weights(about, sides, self._parametric))
+            notes.append(_caveats.sampling_weights(about, sides, self._parametric))
         if about.summarised:
-            notes.append(_notes.SUMMARIES)
+            notes.append(_caveats.SUMMARIES)
         else:
             if self._parametric and np.isfinite(estimates.params).all():
-                notes += _notes.misfit(about, specification, self._fit, estimates)
+                notes += _caveats.misfit(about, specification, self._fit, estimates)
             if not specification.one_sample and self._separated():
-                notes.append(_notes.no_overlap(about, specification, self._parametric))
-        if specification.restricted and not about.surveyed:
-            notes += _notes.rejected_restriction(specification, self._restriction_tests)
-        return notes + _notes.covariance(estimates)
+                notes.append(_caveats.no_overlap(about, specification, self._parametric))
+        if specification.restricted and estimates.cov_type not in SANDWICHES:
+            notes += _caveats.rejected_restriction(specification, self._restriction_tests)
+        return notes + _caveats.covariance(estimates)
 
     def _known_side_notes(self) -> list[Note]:
         known, role = self._specification.known, ROLES[self._specification.sampled[0].other]

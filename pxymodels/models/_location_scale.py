@@ -325,12 +325,8 @@ class LocationScaleModel(StressStrength):
         return [f"The fit of {names[role]} has {text}." for role, text in texts if text]
 
     def _about_families(self, estimates: Estimates) -> list[str]:
-        families, texts = self._specification.families, []
-        if "weibull3" in (families[role] for role in self._layout.roles):
-            texts.append(
-                "In the table, a weibull3 side's location is its threshold plus its scale, and its "
-                "spread is the scale over the shape."
-            )
+        families = self._specification.families
+        texts = list(dict.fromkeys(f.remark for f in self._layout.families if f.remark))
         for own in dict.fromkeys(own for own in families if not isinstance(own, str)):
             texts.append(f"The derivatives of {own} are numerical.")
         if np.isinf(estimates.index):
@@ -345,7 +341,9 @@ class LocationScaleModel(StressStrength):
             return []
         point = self._sample.covariates.describe_means()
         subject = "A quantile" if self._specification.one_sample else "R"
-        text = f"{subject} is at the means of the covariates ({point}). Use at= for other points."
+        call = "quantile" if self._specification.one_sample else "conf_int_R"
+        text = f"{subject} is at the means of the covariates ({point})."
+        text += f" For other points, use {call}(at=)."
         return [Note(Kind.POINT, text)]
 
     def _own_notes(self, estimates: Estimates) -> list[Note]:

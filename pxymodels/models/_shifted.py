@@ -118,6 +118,7 @@ class ShiftedModel(StressStrength):
 
     def _own_notes(self, estimates: Estimates) -> list[Note]:
         text = (
-            "A threshold has no z test. Its standard error and limits follow the law of a minimum."
+            "A threshold is estimated from the smallest values, so it has no z test, and its "
+            "limits are not symmetric."
         )
         return [] if estimates.regular.all() else [Note(Kind.MODEL, text)]

@@ -112,11 +112,11 @@ class KnownSpreadSurvivors(LocationScaleModel):
 
     def _own_notes(self, estimates: Estimates) -> list[Note]:
         _, role, tail = self._open
-        seen = "No unit of {} failed" if tail is Tail.UPPER else "Every unit of {} had failed"
+        seen = "No unit failed in {}" if tail is Tail.UPPER else "Every unit had failed in {}"
         text = (
-            f"{seen.format(self._sample.description.variables[role])}, so its location has no "
-            f"finite estimate, and only a bound. {self._basis()} If that is a surprise, check that "
-            "the status has 1 for a failure and 0 for a survivor."
+            f"{seen.format(self._sample.description.variables[role])}. If that is a surprise, "
+            "check that the status has 1 for a failure and 0 for a survivor. Its location has no "
+            f"finite estimate, and only a bound. {self._basis()}"
         )
         return [*self._known_side_notes(), Note(Kind.MODEL, text)]
 

@@ -16,7 +16,7 @@ class Jet(NamedTuple):
 
     @classmethod
     def bare(cls, value: FloatArray) -> "Jet":
-        """A value whose derivatives were not asked for."""
+        """A value whose derivatives were not asked for, or have no formula."""
         return cls(value, np.empty(0), np.empty(0))
 
     def then(self, value: FloatArray, slope: FloatArray, curvature: FloatArray) -> "Jet":

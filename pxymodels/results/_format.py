@@ -54,7 +54,14 @@ def format_probability(index: float, toward: int = 0) -> str:
 def _rounded(value: float, decimals: int, toward: int) -> float:
     if not toward:
         return round(value, decimals)
-    return toward * math.ceil(round(toward * value * 10**decimals, 9)) / 10**decimals
+    return toward * math.ceil(round(toward * value * 10.0**decimals, 4)) / 10.0**decimals
+
+
+def format_significant(value: float, digits: int, toward: int) -> str:
+    """So many significant digits, rounded as in `format_probability`."""
+    if toward and math.isfinite(value) and abs(value) > 1e-290:
+        value = _rounded(value, digits - 1 - math.floor(math.log10(abs(value))), toward)
+    return f"{value:.{digits}g}"
 
 
 def format_confidence(alpha: float) -> str:

@@ -1,6 +1,6 @@
 """Tables of intervals that stay readable when R is near 1."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,17 @@ from scipy import special
 
 from pxymodels.results._format import format_probability
 
-#: The columns that can hold a probability, and the column that then holds its complement.
-_COMPLEMENTS = {
-    "R": "failure_probability",
-    "estimate": "failure_probability",
-    "lower": "failure_upper",
-    "upper": "failure_lower",
+#: The columns that hold a probability: that of its complement, and the way to round it.
+_PROBABILITIES = {
+    "R": ("failure_probability", 0),
+    "estimate": ("failure_probability", 0),
+    "lower": ("failure_upper", -1),
+    "upper": ("failure_lower", 1),
+    "failure_probability": ("R", 0),
+    "failure_lower": ("upper", -1),
+    "failure_upper": ("lower", 1),
 }
+_SIZES = ("width", "bse", "bse_R")
 
 
 class ProbabilityFrame(pd.DataFrame):
@@ -24,6 +28,9 @@ class ProbabilityFrame(pd.DataFrame):
     Whatever is made from it, or pickled, is a plain DataFrame.
     """
 
+    #: The columns that are the caller's own, whatever their names.
+    _covariates: Collection[Any] = ()
+
     def __reduce_ex__(self, protocol: Any) -> Any:
         return pd.DataFrame, (pd.DataFrame(self),)
 
@@ -31,18 +38,19 @@ class ProbabilityFrame(pd.DataFrame):
         table = pd.DataFrame(self, copy=True)
         if not table.columns.is_unique:
             return table
-        floats = {name for name, dtype in table.dtypes.items() if dtype == np.float64}
         # pandas shows only the ends of a long table.
-        most = pd.get_option("display.max_rows") or len(table)
-        rows = np.flatnonzero(np.minimum(at := np.arange(len(table)), at[::-1]) < most)
-        for name, other in _COMPLEMENTS.items():
-            if {name, other} <= floats:
-                texts = np.full(len(table), "", object)
-                texts[rows] = list(map(_probability, self[name].iloc[rows], self[other].iloc[rows]))
-                table[name] = texts
-        for name in floats & {"width", "bse", "bse_R", *_COMPLEMENTS.values()}:
+        most, at = pd.get_option("display.max_rows") or len(table), np.arange(len(table))
+        rows = at[np.minimum(at, at[::-1]) < most]
+        own = (name for name in table if name not in self._covariates)
+        values = {name: self[name].to_numpy()[rows] for name in own if self[name].dtype == float}
+        for name in values.keys() & {*_PROBABILITIES, *_SIZES}:
             texts = np.full(len(table), "", object)
-            texts[rows] = [f"{value:.3g}".replace("nan", "NaN") for value in self[name].iloc[rows]]
+            if name in _SIZES:
+                texts[rows] = [f"{value:.3g}".replace("nan", "NaN") for value in values[name]]
+            else:
+                other, toward = _PROBABILITIES[name]
+                pairs = zip(values[name], values.get(other, 1 - values[name]), strict=True)
+                texts[rows] = [_probability(*pair, toward) for pair in pairs]
             table[name] = texts
         return table
 
@@ -56,12 +64,13 @@ class ProbabilityFrame(pd.DataFrame):
         return self._shown()._repr_html_()
 
 
-def _probability(value: float, complement: float) -> str:
+def _probability(value: float, complement: float, toward: int) -> str:
     if not 0 <= value <= 1:
         return "NaN" if np.isnan(value) else f"{value:.6g}"
     # The complement has the digits, unless the caller has changed one of the two.
     agrees = value > 0.5 and abs(1 - complement - value) < 1e-15
-    return format_probability(-special.ndtri(complement) if agrees else special.ndtri(value))
+    index = -special.ndtri(complement) if agrees else special.ndtri(value)
+    return format_probability(index, toward)
 
 
 def with_covariates(
@@ -74,4 +83,8 @@ def with_covariates(
     }
     table = pd.DataFrame({**columns, **given}, pd.RangeIndex(len(covariates)))
     table.index = covariates.index
-    return ProbabilityFrame(table) if probability else table
+    if not probability:
+        return table
+    table = ProbabilityFrame(table)
+    table._covariates = tuple(given)
+    return table

@@ -15,7 +15,7 @@ from pxymodels.data._reference import spanning
 from pxymodels.data._sample import ROLES
 from pxymodels.graphics import _densities, _inference, _lots, _paper, _roc
 from pxymodels.graphics._axes import COLOURS
-from pxymodels.graphics._side import Side
+from pxymodels.graphics._side import DrawnSide
 from pxymodels.inference._empirical import empirical_cdf, turnbull
 from pxymodels.results._checks import require_lots
 from pxymodels.results._estimates import Estimates
@@ -34,7 +34,7 @@ _MOST_SEARCHED = 5000
 _LEVELS = 2 * special.ndtr(np.linspace(0.02, 3.1, 24)) - 1
 
 
-def sides_of(model: Model, estimates: Estimates) -> list[Side]:
+def sides_of(model: Model, estimates: Estimates) -> list[DrawnSide]:
     """Each side's data and fitted law, as they are drawn."""
     model._require_estimate("This plot")
     specification, about = model._specification, model._data.description
@@ -50,21 +50,21 @@ def sides_of(model: Model, estimates: Estimates) -> list[Side]:
             continue
         empty, known = np.empty(0), None if role in sampled else specification.known
         constant = known.loc if known is not None and known.constant else None
-        sides.append(Side(name, empty, empty > 0, empty, empty, law, constant))
+        sides.append(DrawnSide(name, empty, empty > 0, empty, empty, law, constant))
     return sides
 
 
-def _ranked(name: str, data: Observations, law: Any) -> Side:
+def _ranked(name: str, data: Observations, law: Any) -> DrawnSide:
     data = data.expanded() if data.count <= _MOST_POINTS else data
     (order,), (cdf,) = empirical_cdf(data.values, data)
     weights = data.weighted(np.ones(data.values.shape))[0, order]
     # The middle of each value's own step.
     step = np.diff(cdf, prepend=0) if data.skipped is None else weights / (data.count + data.unseen)
     values, observed = data.values[0, order], data.extent[0, order] == 0
-    return Side(name, values, observed, cdf, cdf - step / 2, law, weights=weights)
+    return DrawnSide(name, values, observed, cdf, cdf - step / 2, law, weights=weights)
 
 
-def _by_turnbull(name: str, data: Observations, law: Any) -> Side:
+def _by_turnbull(name: str, data: Observations, law: Any) -> DrawnSide:
     """A step is drawn at its upper end, where its height is known; an exact one at its middle."""
     steps = turnbull(data)
     # The data say nothing of what comes before the first entry, so that part is the fit's.
@@ -75,7 +75,7 @@ def _by_turnbull(name: str, data: Observations, law: Any) -> Side:
     values = np.where(closed, steps.upper, steps.lower)
     cdf = np.where(closed, cdf, np.append(before, cdf)[:-1])
     observed, ends = closed & (positions < 1 - 1e-9), np.concatenate(data.ends)
-    return Side(name, values, observed, cdf, positions, law, records=ends)
+    return DrawnSide(name, values, observed, cdf, positions, law, records=ends)
 
 
 def response_label(model: Model, role: Role | None = None) -> str:
@@ -122,7 +122,7 @@ def _quantile_band(
             question = ModelQuestion(model, estimates, Quantile(float(chance), role))
             name = name if name in question.menu.methods else question.default
             limits[:, column] = Procedure.of(question, name, {}).interval(alpha, "two-sided")
-    return f"{format_confidence(alpha)} limits of each quantile ({name})", limits
+    return f"{format_confidence(alpha)} limits ({name})", limits
 
 
 def plot_lots(model: Model, estimates: Estimates, ax: Any) -> Any:
@@ -197,5 +197,6 @@ def plot_band(
     given = question.at or {}
     rows = np.array([covariates.at({**given, covariate: value}) for value in grid])
     indices = [indices_at(question, rows)[0], *index_limits(question, name, options, rows, level)]
-    labels = covariate, f"{format_confidence(alpha)} interval ({name})", question.definition
+    kind = {"larger": "lower bound", "smaller": "upper bound"}.get(level[1], "interval")
+    labels = covariate, f"{format_confidence(alpha)} {kind} ({name})", question.definition
     return _inference.plot_band(grid, np.array(indices), continuous, labels, ax)

@@ -93,11 +93,8 @@ class Model(Protocol):
     def _from_the_data(self, target: Target, estimates: Estimates) -> tuple[Target, float, float]:
         """For a model without a family: the target on its scale, its value and its error."""
 
-    def _sides(self) -> Data:
-        """The sampled sides, on the response's scale."""
-
     def _comparable_sides(self) -> Data:
-        """Their records as they would be at the reference point."""
+        """The sampled sides' records as they would be at the reference point."""
 
     def _notes(self, estimates: Estimates) -> list[Note]: ...
 

@@ -192,8 +192,8 @@ class Quantity:
         Parameters
         ----------
         exog : DataFrame or dict, optional
-            The covariates, under their names in the formula. By default, the fitted rows. Those
-            that it lacks must have been given in ``at=``.
+            The covariates, under their names in the formula. Those that it lacks must have been
+            given in ``at=``. By default, the fitted rows, with the values of ``at=``.
         alpha, method, alternative, **options
             As in `conf_int`. Each distinct row costs one interval.
 

@@ -200,7 +200,7 @@ def question_at(model: Model, estimates: Estimates, target: Target, at: Any) -> 
     if covariates is None:
         raise ValueError("at= picks a point of the covariates, and this model has none.")
     at = covariates.checked_point(at)
-    return ModelQuestion(model, estimates, target, covariates.at(at), at)
+    return ModelQuestion(model, estimates, target, covariates.at(at, target.directions), at)
 
 
 def require_sides(model: Model, target: Target) -> None:

@@ -505,7 +505,8 @@ class StressStrengthResults(GenericLikelihoodModelResults):
         -------
         DataFrame
             Normal or t limits, except for a threshold, whose limits follow the law of the
-            minimum, and for a rate on its boundary, which has only the lower limit 0.
+            minimum; a rate on its boundary, which has only the lower limit 0; and ``lot_share``,
+            whose limits are exact.
         """
         if not (self._model._parametric or self._estimates.regular.all()):
             return pd.DataFrame([tuple(self.conf_int_R(alpha))], self.params.index)

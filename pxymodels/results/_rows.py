@@ -32,13 +32,15 @@ class CovariateRows:
         if new is None:
             model._require_values("A prediction for each fitted row")
         table = model._data.fitted_table() if new is None else _as_table(new, variables)
+        if new is None and at:
+            table = table.drop(columns=list(at))
         frame = Frame(table, " ".join(map(str, variables)))
         rows = np.tile(np.zeros((2, 1)) if every is None else every.at_means, (frame.length, 1, 1))
         #: The covariates as they were given.
         self.table = pd.DataFrame(index=frame.labels)
         if covariates is not None:
             given = covariates.table(frame, at or {})
-            rows[:, :, columns] = covariates.rows(frame, given, new is None)
+            rows[:, :, columns] = covariates.rows(frame, given, new is None, roles)
             self.table = given.set_axis(frame.labels)
         filled = ~np.isnan(rows).any(axis=(1, 2))
         distinct, position = np.unique(

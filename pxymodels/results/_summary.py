@@ -11,7 +11,12 @@ from pxymodels.data._sample import ROLES, Description
 from pxymodels.families._family import Member
 from pxymodels.results._answers import ConfidenceInterval, HypothesisTest
 from pxymodels.results._estimates import Estimates
-from pxymodels.results._format import format_confidence, format_number, format_probability
+from pxymodels.results._format import (
+    format_confidence,
+    format_number,
+    format_probability,
+    format_significant,
+)
 from pxymodels.results._protocol import Model
 from pxymodels.results._question import ModelQuestion, Question
 from pxymodels.results._tables import StressStrengthSummary, Table
@@ -34,7 +39,9 @@ def subject(model: Model) -> str:
     """What the model is about: the event whose probability is R, or its one sample."""
     about, specification = model._sample.description, model._specification
     role = specification.sampled[0]
-    return f"{about.response} as the {ROLES[role]}" if specification.one_sample else about.event
+    if not specification.one_sample:
+        return about.event
+    return about.response + f" as the {ROLES[role]}" * (about.response.casefold() != ROLES[role])
 
 
 def headline(model: Model, estimates: Estimates) -> str:
@@ -200,10 +207,10 @@ def _coefficients(names: Sequence[str], values: FloatArray, letter: str, ends: l
 
 def _estimate(question: Question, interval: Any, ends: list[str]) -> Table:
     value, error = question.value, question.bse
+    # A bound for a sign-off is rounded outwards.
+    outwards = (-1, 1) if interval and interval.alternative != "two-sided" else (0, 0)
     if question.target.is_probability:
         limits, shown = interval.reliability_index if interval else (), format_number(error)
-        # A bound for a sign-off is rounded outwards.
-        outwards = (-1, 1) if interval and interval.alternative != "two-sided" else (0, 0)
         complements = map(format_probability, [-x for x in limits[::-1]], outwards)
         rows = [
             ["R", format_probability(value), shown, *map(format_probability, limits, outwards)],
@@ -215,7 +222,8 @@ def _estimate(question: Question, interval: Any, ends: list[str]) -> Table:
         estimate = question.estimate
         ratio = abs(estimate) / error if error > 0 else 1
         digits = int(np.clip(3 + np.log10(max(ratio, 1)), 5, 10))
-        cells = [f"{x:.{digits}g}" for x in (estimate, *(interval or ()))]
+        ends_shown = map(format_significant, interval or (), [digits] * 2, outwards)
+        cells = [f"{estimate:.{digits}g}", *ends_shown]
         rows = [[question.name, cells[0], "" if np.isnan(error) else f"{error:.3g}", *cells[1:]]]
     rows = [row + [""] * (5 - len(row)) for row in rows]
     header = ["estimate", "std err", *ends]

@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pxymodels._errors import ConvergenceError, check_fraction, collected_warnings, listing
+from pxymodels._errors import (
+    ConvergenceError,
+    check_choice,
+    check_fraction,
+    collected_warnings,
+    listing,
+)
 from pxymodels._notes import Kind
 from pxymodels._typing import Role
 from pxymodels.graphics._tails import Tails, plot_tails
@@ -17,7 +23,9 @@ from pxymodels.results import _plots
 from pxymodels.results._answers import ConfidenceInterval, HypothesisTest
 from pxymodels.results._estimates import SANDWICHES
 from pxymodels.results._format import format_confidence, format_probability
+from pxymodels.results._frames import ProbabilityFrame
 from pxymodels.results._outermost import OutermostQuestion
+from pxymodels.results._procedure import check_alternative
 from pxymodels.results._quantity import Quantity
 from pxymodels.results._results import StressStrengthResults
 from pxymodels.results._summary import subject
@@ -145,7 +153,8 @@ class AcrossFamilies:
         -------
         DataFrame
             By family: ``delta_aic``, ``plausible``, ``R``, ``lower``, ``reliability_index``,
-            ``index_lower``, and whether it ``governs`` the bound. With ``side=`` there is no R.
+            ``index_lower``, whether it ``governs`` the bound, ``failure_probability`` and
+            ``failure_upper``. With ``side=`` there is no R.
         """
         alpha, indices = check_fraction("alpha", alpha), np.full((len(self.fits), 2), np.nan)
         has_r = not self._best._model._specification.one_sample
@@ -162,22 +171,29 @@ class AcrossFamilies:
             "reliability_index": indices[:, 0],
             "index_lower": indices[:, 1],
             "governs": plausible & (indices[:, 1] == indices[plausible, 1].min()),
+            "failure_probability": special.ndtr(-indices[:, 0]),
+            "failure_upper": special.ndtr(-indices[:, 1]),
         }
-        return pd.DataFrame(columns, pd.Index(list(self.fits), name="family"))
+        return ProbabilityFrame(columns, pd.Index(list(self.fits), name="family"))
 
-    def summary(self, alpha: float = 0.05, *, at: Any = None) -> StressStrengthSummary:
+    def summary(
+        self, alpha: float = 0.05, *, alternative: str = "larger", at: Any = None
+    ) -> StressStrengthSummary:
         """Each candidate's lower bound for R, and which one governs.
 
         Parameters
         ----------
         alpha, at
             As in `summary_frame`.
+        alternative : {"larger"}
+            The bounds are always lower ones. `conf_int_R` gives other limits.
 
         Returns
         -------
         Summary
             It prints as text, and has ``as_html`` and ``as_latex``.
         """
+        check_choice("alternative for this summary:", check_alternative(alternative), ["larger"])
         table, rows, notes = self.summary_frame(alpha, at=at), [], []
         for name, own in table.iterrows():
             indices = own.reliability_index, own.index_lower
@@ -204,8 +220,10 @@ class AcrossFamilies:
         for reason in dict.fromkeys(self._refused.values()):
             names = [name for name, own in self._refused.items() if own == reason]
             notes.append(f"Not fitted: {listing(names, 3)}. {reason}")
-        shown = (Kind.DATA, Kind.OTHER_LEVELS, *[Kind.POINT] * (at is None))
+        shown = [Kind.DATA, Kind.OTHER_LEVELS, Kind.DIRECTION, *[Kind.POINT] * (at is None)]
         notes += [note.text for note in self._best._notes if note.kind in shown]
+        if any(note.kind is Kind.MISFIT for note in self._best._notes):
+            notes.append("Even the best candidate fits badly, so do not rely on the bound.")
         header = ["AIC - best", "R", f"{confidence} lower", ""]
         title = f"Across families: {subject(model)}"
         return StressStrengthSummary(

@@ -15,6 +15,7 @@ from pxymodels.data._reader import level_pairs
 from pxymodels.families import FAMILIES
 from pxymodels.models._base import StressStrength
 from pxymodels.models._specification import checked_families
+from pxymodels.results._frames import ProbabilityFrame
 from pxymodels.results._results import StressStrengthResults
 
 _MOST_LEVELS = 100
@@ -113,7 +114,9 @@ def compare_families(
         list(rows.values()), pd.Index(rows, name="family"), [*columns, "method", "note"]
     )
     table["delta_aic"] = table["aic"] - table["aic"].min()
-    return table.iloc[np.lexsort((table["R"].isna(), table["aic"].fillna(np.inf)))]
+    return ProbabilityFrame(
+        table.iloc[np.lexsort((table["R"].isna(), table["aic"].fillna(np.inf)))]
+    )
 
 
 def pairwise_R(
@@ -186,6 +189,5 @@ def pairwise_R(
     columns = ["stress", "strength", "R", "lower", "upper", "pvalue", "pvalue_adjusted", "reject"]
     table = pd.DataFrame(rows, columns=[*columns, "method", "note"])
     reject, adjusted = multipletests(table["pvalue"].fillna(1), alpha, adjust)[:2]
-    return table.assign(
-        pvalue_adjusted=np.where(table["pvalue"].isna(), np.nan, adjusted), reject=reject
-    )
+    adjusted = np.where(table["pvalue"].isna(), np.nan, adjusted)
+    return ProbabilityFrame(table.assign(pvalue_adjusted=adjusted, reject=reject))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from pxymodels._errors import (
     check_choice,
@@ -14,20 +14,14 @@ from pxymodels._errors import (
     is_number,
     warn,
 )
-from pxymodels._typing import FloatArray, Role
-from pxymodels.data._observations import Observations
+from pxymodels._typing import Role
 from pxymodels.data._sample import ROLES
 from pxymodels.families import FAMILIES
-from pxymodels.families._joint import Independent, Joint, NormalPair, ShockPair
-from pxymodels.families._known import Known
 from pxymodels.families._newer_scipy import as_frozen
 from pxymodels.inference._method import Menu
 from pxymodels.likelihoods._fit import Fit
-from pxymodels.likelihoods._likelihood import Data
-from pxymodels.likelihoods._marshall_olkin import draw_pairs
 from pxymodels.models._base import StressStrength
-from pxymodels.numerics._probability import score_of_log_odds
-from pxymodels.numerics._streams import Streams, make_streams
+from pxymodels.numerics._streams import make_streams
 from pxymodels.results._difference import DifferenceQuestion
 from pxymodels.results._estimates import SANDWICHES
 from pxymodels.results._outermost import OutermostQuestion
@@ -35,8 +29,14 @@ from pxymodels.results._protocol import Model
 from pxymodels.results._quantity import Quantity
 from pxymodels.results._question import Question
 from pxymodels.results._results import StressStrengthResults
+from pxymodels.studies._laws import (
+    MULTIVARIATE_NORMAL,
+    MarshallOlkin,
+    draw_samples,
+    true_index,
+    true_value,
+)
 from pxymodels.studies._lots import LOT_OPTIONS, LotDesign, lot_design
-from pxymodels.targets._interference import interference
 from pxymodels.targets._reliability import R
 from pxymodels.targets._target import Target
 
@@ -46,36 +46,6 @@ _QUANTITY_ADVICE = (
     "quantity= must ask a result for a Quantity, as lambda res: res.quantile(0.1) does. "
     "To study a difference, pass it as the truth."
 )
-_MULTIVARIATE_NORMAL = type(stats.multivariate_normal([0, 0]))
-
-
-@dataclass(frozen=True)
-class MarshallOlkin:
-    """Marshall and Olkin's bivariate exponential law, as the truth of a simulation.
-
-    Parameters
-    ----------
-    lambda1, lambda2, lambda3 : float
-        The rates of the shocks that end the stress, the strength, and both.
-        R is ``lambda1 / (lambda1 + lambda2 + lambda3)``.
-
-    References
-    ----------
-    Lee, I. S., Cho, J. S. and Kang, S. G. Comparison of interval estimations for P(X < Y) in
-    Marshall-Olkin's model, equations (1.1) and (1.2).
-    """
-
-    lambda1: float
-    lambda2: float
-    lambda3: float
-
-    def __post_init__(self) -> None:
-        rates = self.lambda1, self.lambda2, self.lambda3
-        valid = all(is_number(rate) and 0 <= rate < np.inf for rate in rates)
-        if not valid or min(rates[:2]) + rates[2] == 0:
-            raise ValueError(
-                f"The rates must be finite, not negative, and end both sides: {rates}."
-            )
 
 
 @dataclass(frozen=True)
@@ -114,7 +84,7 @@ class Scenario:
             data = likelihood.simulate(self.fit.theta[0], streams, count)
         else:
             design = self.sizes, self.censoring, self.lots
-            data = likelihood.encode(_draw(self.truth, *design, streams, count))
+            data = likelihood.encode(draw_samples(self.truth, *design, streams, count))
         # Lots and clusters are part of the design.
         data = tuple(
             replace(new, cluster=np.broadcast_to(old.cluster[0], new.values.shape))
@@ -201,7 +171,7 @@ def make_scenario(
         raise ValueError(
             "at= needs a fitted result with covariates as the truth, at its own sizes."
         )
-    paired = isinstance(truth, (MarshallOlkin, _MULTIVARIATE_NORMAL))
+    paired = isinstance(truth, (MarshallOlkin, MULTIVARIATE_NORMAL))
     if not paired and not (isinstance(truth, (tuple, list)) and len(truth) == 2):
         raise ValueError(
             "The truth must be a fitted result, a (stress, strength) pair of frozen SciPy "
@@ -232,33 +202,13 @@ def make_scenario(
     ties = options.get("ties", "half")
     if paired and not model_options.get("paired"):
         ties = "strict"  # As it is in Marshall and Olkin's own model.
-    value = _true_index(truth, ties) if quantity is None else np.nan
+    value = true_index(truth, ties) if quantity is None else np.nan
     censoring = _checked_censoring(options, paired)
     design = sizes, censoring, lot_design(options, sizes, paired)
     fit, menu, target = _template(truth, design, model_options, quantity)
     if quantity is not None:
-        value = _true_value(truth, target, ties)
+        value = true_value(truth, target, ties)
     return Scenario(fit, menu, target, value, truth, *design)
-
-
-@np.errstate(all="ignore")
-def _true_value(truth: Any, target: Target, ties: str) -> float:
-    if target == R:
-        return _true_index(truth, ties)
-    joint: Joint
-    if isinstance(truth, MarshallOlkin):
-        joint = ShockPair(np.array([[truth.lambda1, truth.lambda2, truth.lambda3]], float))
-    elif isinstance(truth, _MULTIVARIATE_NORMAL):
-        sd = np.sqrt(np.diag(truth.cov))
-        correlation = np.arctanh(truth.cov[0, 1] / sd.prod())
-        joint = NormalPair(0.0, np.array([[*truth.mean, *np.log(sd), correlation]]))
-    else:
-        stress, strength = (law if law is None else Known.of(law, "The truth") for law in truth)
-        joint = Independent(stress, strength)
-    value = float((target.near(joint) if target.is_probability else target).value(joint)[0])
-    if not np.isfinite(value):
-        raise ValueError("The truth has no finite value of this quantity on the model's scale.")
-    return value
 
 
 def _restated(
@@ -349,96 +299,6 @@ def _checked_censoring(options: dict[str, Any], paired: bool) -> tuple[str, floa
     return (kind, share) if share else None
 
 
-def _is_discrete(side: Any) -> bool:
-    return isinstance(getattr(side, "dist", None), stats.rv_discrete)
-
-
-@np.errstate(all="ignore")
-def _true_index(truth: Any, ties: str) -> float:
-    if isinstance(truth, MarshallOlkin):
-        half = truth.lambda3 / 2 * (ties == "half")
-        wins, losses = truth.lambda1 + half, truth.lambda2 + truth.lambda3 - half
-        return float(score_of_log_odds(np.log(wins) - np.log(losses)))
-    if isinstance(truth, _MULTIVARIATE_NORMAL):
-        if truth.dim != 2:
-            raise ValueError(
-                "A multivariate normal truth must have two variables: stress, strength."
-            )
-        return float(np.diff(truth.mean)[0] / np.sqrt([-1, 1] @ truth.cov @ [-1, 1]))
-    x, y = truth
-    if not (_is_discrete(x) or _is_discrete(y)):
-        return interference(x, y).reliability_index
-    x, y = (Known.of(side, "The truth").frozen() if is_number(side) else side for side in truth)
-    atoms, other, sign = (x, y, 1) if _is_discrete(x) else (y, x, -1)
-    values, chances = _atoms(atoms)
-    if _is_discrete(other):
-        # The draws are compared as floats, so the atoms must be too.
-        others, weights = _atoms(other)
-        beneath = np.append(0, np.cumsum(weights))
-        below, up_to = (beneath[np.searchsorted(others, values, end)] for end in ("left", "right"))
-        wins = beneath[-1] - up_to + (ties == "half") * (up_to - below) / 2
-    else:
-        wins = other.sf(values) if sign > 0 else other.cdf(values)
-    return float(special.ndtri(min(chances @ wins, 1)))
-
-
-def _unshifted(law: Any) -> tuple[Any, float]:
-    """A discrete law without its `loc`, and that `loc`."""
-    keywords, count = dict(law.kwds), law.dist.numargs
-    loc = law.args[count] if len(law.args) > count else keywords.pop("loc", 0)
-    return law.dist(*law.args[:count], **keywords), loc
-
-
-def _atoms(law: Any) -> tuple[FloatArray, FloatArray]:
-    """The values of a discrete law, apart from a negligible tail, and their probabilities."""
-    standard, loc = _unshifted(law)
-    if hasattr(law.dist, "xk"):
-        return law.dist.xk + loc, law.dist.pk
-    lowest = standard.ppf(1e-14)
-    values = np.arange(lowest, min(standard.isf(1e-14), lowest + 1e7) + 1)
-    return values + loc, standard.pmf(values)
-
-
-def _draw(
-    truth: Any, sizes: Any, censoring: Any, lots: LotDesign, streams: Streams, count: int
-) -> Data:
-    """Samples on the response's own scale."""
-    if isinstance(truth, MarshallOlkin):
-        rates = np.array([truth.lambda1, truth.lambda2, truth.lambda3])
-        return draw_pairs(rates, streams[0], (count, sizes[0]))
-    if isinstance(truth, _MULTIVARIATE_NORMAL):
-        pairs = streams[0].multivariate_normal(truth.mean, truth.cov, (count, sizes[0]))
-        return Observations(pairs[..., 0]), Observations(pairs[..., 1])
-    sides = []
-    for s, (law, n) in enumerate(zip(truth, sizes, strict=True)):
-        if n is None:
-            continue
-        if lots.codes[s] is not None:
-            values = lots.values(s, law, streams[s], count)
-        elif hasattr(law.dist, "xk"):
-            # SciPy truncates the draws of a tabulated law to integers.
-            values = law.ppf(streams[s].uniform(1e-300, 1, (count, n)))
-        elif _is_discrete(law):
-            # It truncates those of a shifted law too.
-            standard, loc = _unshifted(law)
-            values = standard.rvs((count, n), random_state=streams[s]) + float(loc)
-        else:
-            values = law.rvs((count, n), random_state=streams[s]).astype(float)
-        if censoring is None:
-            sides.append(Observations(values))
-            continue
-        kind, share = censoring
-        if kind == "type-1":
-            stop = law.isf(share)
-        elif kind == "type-2":
-            stop = np.sort(values, axis=1)[:, max(round(n * (1 - share)), 1) - 1, None]
-        else:
-            # Proportional hazards, under which each unit is censored with the same chance.
-            stop = law.isf(streams[2 + s].random(values.shape) ** ((1 - share) / share))
-        sides.append(Observations(np.minimum(values, stop), values <= stop))
-    return tuple(sides)
-
-
 def _template(
     truth: Any, design: tuple[Any, Any, LotDesign], options: dict[str, Any], quantity: Any
 ) -> tuple[Fit, Menu, Target]:
@@ -449,7 +309,7 @@ def _template(
     options = {**options, "lots": lots.codes if lots.cov_type is None else None}
     asks = quantity is not None or lots.cov_type in SANDWICHES
     for _ in range(100):
-        sides = list(_draw(truth, *design, streams, 1))
+        sides = list(draw_samples(truth, *design, streams, 1))
         drawn = [None if size is None else sides.pop(0) for size in sizes]
         status = {}
         if censoring is not None:

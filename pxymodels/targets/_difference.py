@@ -30,6 +30,7 @@ class Difference(Target):
 
     @property
     def directions(self) -> dict[Role, int]:
+        # A side of the first fit raises it where that of the second lowers it.
         return {}
 
     def describe(self, variables: tuple[str, str]) -> tuple[str, str]:

@@ -56,7 +56,7 @@ def _summed_index(x: Known, y: Known, loading: Loading) -> float:
     """As a sum over the values of a discrete side. A tie is a failure."""
     sides = [(x, loading.stresses), (y, loading.strengths)]
     sign = 1 if x.discrete or x.constant else -1
-    (own, own_rank), (other, other_rank) = sides[::sign]
+    (own, own_rank), (other, other_rank) = sides if sign > 0 else reversed(sides)
     log_chances, single = (
         own.atoms.of_rank(own_rank)[0],
         partial(other.log_tail_at, own.loc + own.atoms.values),

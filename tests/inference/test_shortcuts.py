@@ -10,6 +10,7 @@ import pxymodels as pxy
 from pxymodels.families import FAMILIES
 from pxymodels.families._family import Member
 from pxymodels.families._joint import Independent
+from pxymodels.families._law import Law
 from pxymodels.inference._pivot import Envelope, confidence_limits, rejections
 from pxymodels.inference.likelihood._profile import SignedRoot
 from pxymodels.inference.likelihood._rstar import ModifiedRoot
@@ -140,3 +141,16 @@ def test_so_are_those_against_a_known_side_with_counts(family):
     table = results.get_prediction({"x": [-1, 0]}).summary_frame(alternative="larger")
     alone = [results.conf_int_R(at={"x": x}, alternative="larger").lower for x in (-1, 0)]
     assert_allclose(table.lower, alone, atol=1e-6)
+
+
+def test_fused_terms_of_survivors_are_the_general_ones():
+    law, e = FAMILIES["weibull"].law, np.linspace(-9, 4, 12)[None]
+    arguments = e, (np.array([[-0.4]]),), np.arange(12)[None] % 3 > 0
+    assert_allclose(law.censored_terms(*arguments), Law.censored_terms(law, *arguments), 1e-10)
+
+
+def test_some_of_a_batch_of_points_keep_their_own():
+    results = fitted("normal-covariate")
+    covariates = results.model._sample.covariates
+    fit = results.model._fit_at(np.array([covariates.at({"temp": t}) for t in (105, 120, 135)]))
+    assert_allclose(fit.take(np.array([2, 0])).value(R), fit.value(R)[[2, 0]])

@@ -174,3 +174,9 @@ def test_a_steep_end_that_is_estimated_warns():
 def test_mistakes_are_explained(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_one_side_may_be_complete_and_the_other_censored():
+    status = None, np.arange(len(STRENGTHS)) % 4 > 0
+    found, expected = (fit(own, status=status) for own in (SAME["logistic"], "logistic"))
+    assert_allclose(found.llf, expected.llf, rtol=1e-9)

@@ -14,6 +14,12 @@ from tests.catalogue import build, fitted, frame_for
 from_formula = pxy.StressStrength.from_formula
 
 
+def shown(failure):
+    """The lower limit of R that goes with an upper one of 1 - R."""
+    unit = 10 ** (np.floor(np.log10(failure)) - 2)
+    return f"1 - {np.ceil(failure / unit) * unit:.2e}"
+
+
 def reliable():
     frame = frame_for("normal")
     return from_formula(
@@ -29,7 +35,7 @@ def test_methods_can_be_told_apart_when_R_rounds_to_one():
     assert_allclose(table[["failure_lower", "failure_upper"]], expected, rtol=1e-12)
     assert_allclose(table.width, np.diff(expected)[:, 0], rtol=1e-12)
     for text in (str(table), table._repr_html_()):
-        assert all(f"1 - {most:.2e}" in text for most in expected[:, 1]) and "1.0 " not in text
+        assert all(shown(most) in text for most in expected[:, 1]) and "1.0 " not in text
 
 
 def test_a_prediction_prints_every_column_with_its_covariates():
@@ -38,9 +44,9 @@ def test_a_prediction_prints_every_column_with_its_covariates():
         pd.DataFrame({"temp": [110, np.nan], "x": 1}, list("pq"))
     ).summary_frame()
     assert list(table)[-2:] == ["method", "temp"] and table.temp["p"] == 110
-    assert all(
-        name in str(table) for name in table
-    ) and f"1 - {table.failure_upper['p']:.2e}" in str(table)
+    assert all(name in str(table) for name in table) and shown(table.failure_upper["p"]) in str(
+        table
+    )
     assert results.quantile(0.1, at={"temp": 120}).summary_frame({"x": [1]}).temp.item() == 120
     gap = pxy.difference(fitted("normal"), fitted("normal-covariate"), paired=False)
     assert gap.summary_frame({"temp": [115]}, method="wald").temp.item() == 115
@@ -50,9 +56,7 @@ def test_a_long_table_is_cut_short_and_an_edited_one_shows_its_edits():
     table = (
         reliable().get_prediction({"temp": np.linspace(100, 130, 500)}).summary_frame(method="wald")
     )
-    assert "[500 rows x 10 columns]" in str(table) and f"1 - {table.failure_upper[499]:.2e}" in str(
-        table
-    )
+    assert "[500 rows x 10 columns]" in str(table) and shown(table.failure_upper[499]) in str(table)
     table["lower"] = 0.25
     assert "0.2500" in str(table)
 
@@ -89,3 +93,58 @@ def test_a_point_far_outside_the_data_warns(kind):
             results.predict({"temp": coded([105, 116])})
         with pytest.warns(pxy.StressStrengthWarning, match="far outside"):
             results.quantile(0.1, at={"temp": coded([94])[0]})
+
+
+def test_a_covariate_is_never_printed_as_an_answer():
+    results = from_formula(
+        "life ~ group * width", frame_for("normal").rename(columns={"temp": "width"})
+    ).fit()
+    assert "120.25" in str(results.get_prediction({"width": [120.25]}).summary_frame(method="wald"))
+
+
+def test_families_can_be_told_apart_too():
+    options = {"known_stress": 35, "families": ["normal", "lognormal"]}
+    arguments = "strength ~ 1", pxy.datasets.load_pastes()
+    across = pxy.across_families(*arguments, **options).summary_frame()
+    for table in (pxy.compare_families(*arguments, **options), across):
+        assert all(shown(most) in str(table) for most in table.failure_upper)
+
+
+def test_the_fitted_rows_take_the_values_of_at():
+    quantile = fitted("normal-covariate").quantile(0.1, at={"temp": 105})
+    assert_allclose(quantile.summary_frame().estimate, quantile.estimate)
+
+
+@pytest.mark.parametrize(
+    ("terms", "near", "far"),
+    [("+ x", 90, 160), ("* x", 1.2, 2), ("+ np.log(x)", 0.1, 0.001)],
+)
+def test_far_is_for_each_coefficient_and_on_its_own_scale(terms, near, far):
+    frame = frame_for("normal")
+    frame["x"] = np.where(frame.group == "a", 0.5 + frame.unit / 26, 1 + 6 * frame.unit)
+    results = from_formula(f"life ~ group {terms}", frame).fit()
+    results.predict({"x": near})
+    with pytest.warns(pxy.StressStrengthWarning, match="far outside"):
+        results.predict({"x": far})
+    if terms == "* x":
+        results.quantile(0.1, "strength", at={"x": far})
+
+
+def test_a_date_is_far_however_it_is_written():
+    frame = frame_for("normal").assign(
+        day=lambda f: pd.Timestamp("2020-01-01") + pd.to_timedelta(f.unit, "D")
+    )
+    results = from_formula("life ~ group * day.dt.day_of_year", frame).fit()
+    with pytest.warns(pxy.StressStrengthWarning, match="far outside"):
+        results.predict({"day": "2020-06-01"})
+
+
+@pytest.mark.filterwarnings("ignore:.*far outside")
+def test_a_limit_does_not_depend_on_the_other_rows():
+    data = {
+        "x": [0, 1] * 6,
+        "y": [9.1, 10.2, 10.4, 9.3, 11.2, 11.6, 8.7, 10.9, 10.1, 9.8, 10.6, 10.4],
+    }
+    results = from_formula("y ~ x", data, known_stress=8, resolution=0.1).fit()
+    table = results.get_prediction({"x": [-12, 40]}).summary_frame(alternative="larger")
+    assert table.lower[0] == results.conf_int_R(at={"x": -12}, alternative="larger").lower == 0

@@ -2,6 +2,7 @@ import copy
 import pickle
 import re
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -166,11 +167,14 @@ USUAL = {
     ),
     "exponweib(c=1, loc=0)": stats.exponweib,
     "shifted_exponential": stats.expon,
+    "truncated_rayleigh": lambda threshold, scale: SimpleNamespace(
+        cdf=lambda y: -np.expm1((threshold**2 - y**2) / (2 * scale**2))
+    ),
     "pareto": lambda minimum, shape: stats.pareto(shape, scale=minimum),
 }
 
 
-@models(lambda entry: entry.options.get("family") not in ("nonparametric", "truncated_rayleigh"))
+@models(lambda entry: entry.options.get("family") != "nonparametric")
 def test_each_side_is_shown_in_its_usual_units(name):
     results = fitted(name)
     shown = re.findall(r"Fitted (\w+)[^:]*: (.+?) with (.+?)\.(?: |$)", flat(results.summary()))
@@ -250,3 +254,35 @@ def test_one_sample_is_not_said_to_miss_another():
         assert note.startswith("The values of value lie clear of the known stress")
     paired = from_samples([1, 5, 9, 3], [2, 7, 9.5, 5], family="bivariate_normal").fit()
     assert paired.notes[-1].startswith("The same side is the larger in every pair")
+
+
+def test_a_one_sided_allowable_is_rounded_down():
+    basis = (
+        from_samples(None, pxy.datasets.load_pastes().strength, side="strength")
+        .fit()
+        .quantile(0.01)
+    )
+    assert 50.9635 < basis.conf_int(alternative="larger").lower < 50.964
+    assert "50.963 inf" in flat(basis.summary(alternative="larger"))
+
+
+def test_a_bound_across_families_carries_the_notes_that_undo_it():
+    scores = special.ndtri((np.arange(30) + 0.5) / 30) / 3
+    options = {"families": ["normal", "weibull"]}
+    lumpy = pxy.across_families(
+        "y ~ 1", {"y": np.r_[10 + scores, 20 + scores]}, known_stress=5, **options
+    )
+    assert "Even the best candidate fits badly" in flat(lumpy.summary(alternative="larger"))
+    text = flat(
+        pxy.across_families("hours ~ temp", pxy.datasets.load_motorettes(), **options).summary()
+    )
+    assert "R is below a half" in text and "badly" not in text
+    with pytest.raises(ValueError, match="alternative"):
+        lumpy.summary(alternative="two-sided")
+
+
+def test_a_test_that_ignores_the_clusters_makes_no_note():
+    spread = np.linspace(-1, 1, 12)
+    model = from_samples(spread, 3 + 9 * spread, common="scale")
+    results = model.fit(cov_type="cluster", cov_kwds={"groups": np.arange(24)})
+    assert "reject" in str(model.fit().notes) and "reject" not in str(results.notes)

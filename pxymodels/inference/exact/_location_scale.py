@@ -25,7 +25,7 @@ from pxymodels.numerics._probability import log_odds_of_score
 from pxymodels.targets._quantile import Quantile
 from pxymodels.targets._reliability import R, Reliability
 from pxymodels.targets._safety import SafetyFactor, SafetyMargin
-from pxymodels.targets._target import Target
+from pxymodels.targets._target import Solution, Target
 
 
 class Seen(Enum):
@@ -60,6 +60,8 @@ def exact_method(
     keeps_spread = SafetyFactor if first.transform.positive else SafetyMargin
     by_gap = first.transform is last.transform and isinstance(target, (Reliability, keeps_spread))
 
+    if not isinstance(target, (Reliability, Solution)):
+        return Unavailable("no exact method is known for this quantity")
     if any(family.flexible for family in families):
         return Unavailable("no exact method is known for this family")
     if all(family.spread is None for family in families):

@@ -29,7 +29,7 @@ _FAR_INDEX, _FAR = 12.0, 200.0
 _SURE = 8.0
 # A flexible family may be unable to reach a value at all, and each failed fit is slow.
 _PATIENCE = 40
-# That of a limit, in standard errors.
+# The tolerance of a limit, in standard errors.
 _TOLERANCE = 1e-6
 # For so few tasks and values, the time goes on the number of steps and not on their size.
 _FEW_TASKS, _FEW_VALUES = 4, 300
@@ -76,10 +76,14 @@ class SignedRoot(Pivot):
             self.failure += ", as happens when a family has more parameters than the data can fix"
         if self._apart.any():
             self._bring_together()
+        #: For each sample, the size beyond which a limit counts as unbounded.
+        self._furthest = np.full(len(fit), np.inf)
         if self.likelihood.may_level_off:
-            furthest = 3 * np.abs(self.centre[np.isfinite(self.centre)]).max(initial=0)
             far = _FAR_INDEX if target.is_probability else _FAR
-            self.reach = min(self.reach, max(far, furthest))
+            self._furthest = np.maximum(
+                far, 3 * np.abs(np.nan_to_num(self.centre, posinf=0, neginf=0))
+            )
+            self.reach = min(self.reach, self._furthest.max(initial=far))
             # Its standard error can be huge, and a first step as long would be slow.
             self._stride = np.minimum(self.spread, 1 + np.abs(self._anchor[0]) / 4)
 
@@ -131,6 +135,7 @@ class SignedRoot(Pivot):
             held.put(again, found, np.arange(len(again)))
         if self.likelihood.may_fold:
             self._look_further(value, held, level, rows)
+        value = np.where(np.abs(value) > self._furthest[rows], np.copysign(np.inf, value), value)
         return np.where(np.isnan(settled), value, settled), held
 
     def _interpolated(
@@ -241,7 +246,7 @@ class SignedRoot(Pivot):
         value: FloatArray,
         rows: IntArray,
         start: Start | None = None,
-        free: FloatArray | None = None,
+        movable: FloatArray | None = None,
     ) -> Maximum:
         """The maxima at `value`, from `start` (a value and parameters) or from the estimate.
 
@@ -250,7 +255,7 @@ class SignedRoot(Pivot):
         """
         origin, theta = start or (self._anchor[0][rows], self._anchor[1][rows])
         position, goal, theta = np.arcsinh(origin), np.arcsinh(value), theta.copy()
-        only = None if free is not None else self._only_maximum(value, rows)
+        only = None if movable is not None else self._only_maximum(value, rows)
         if only is not None:
             known = ~np.isnan(only).any(axis=1)
             position[known], theta[known] = goal[known], only[known]
@@ -263,7 +268,7 @@ class SignedRoot(Pivot):
             step = np.clip(remaining, -stride[pending], stride[pending])
             final = step == remaining
             stage = np.where(final, value[pending], np.sinh(position[pending] + step))
-            moving = None if free is None else free[pending]
+            moving = None if movable is None else movable[pending]
             held = self.likelihood.maximize(
                 theta[pending], rows[pending], (self.target, stage), moving
             )
@@ -296,13 +301,13 @@ class SignedRoot(Pivot):
         if not starts:
             return None
         at, samples = np.tile(value, len(starts)), np.tile(rows, len(starts))
-        theta, free = (np.concatenate(parts) for parts in zip(*starts, strict=True))
+        theta, movable = (np.concatenate(parts) for parts in zip(*starts, strict=True))
         origin = self._anchor[0][samples]
         elsewhere = (theta != self._anchor[1][samples]).any(axis=1)
         if elsewhere.any():
             aimed = self.likelihood.aimed(samples[elsewhere])
             origin[elsewhere] = aimed.value(self.target, theta[elsewhere])
-        return at, self._fit(at, samples, (origin, theta), free).theta
+        return at, self._fit(at, samples, (origin, theta), movable).theta
 
     def _try_alternatives(
         self,

@@ -15,7 +15,7 @@ from pxymodels.inference.ranks._design_effect import design_effect
 from pxymodels.inference.ranks._dirichlet import Dirichlet
 from pxymodels.inference.ranks._guaranteed import Guaranteed
 from pxymodels.inference.ranks._newcombe import Newcombe
-from pxymodels.inference.ranks._questions import Inverted, OrderStatistics, inverted
+from pxymodels.inference.ranks._questions import OnChangedStress, OrderStatistics, inverted
 from pxymodels.likelihoods._fit import Fit
 from pxymodels.targets._quantile import Quantile
 from pxymodels.targets._safety import Allowance
@@ -74,7 +74,7 @@ def _at_effective_size(fit: Fit, target: Target) -> Pivot:
     if isinstance(target, Quantile):
         pivot = OrderStatistics(fit, target, effect)
     elif isinstance(target, Allowance):
-        pivot = Inverted(_dirichlet, fit, target, effect)
+        pivot = OnChangedStress(_dirichlet, fit, target, effect)
     else:
         pivot = _dirichlet(fit, effect)
     clusters = cluster_count(fit.likelihood.scores_for(target))

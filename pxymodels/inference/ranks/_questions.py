@@ -81,7 +81,7 @@ class OrderStatistics(_FromRanks):
         return np.where(high > size, -end * np.inf, self._values[rows, place])
 
 
-class Inverted(_FromRanks):
+class OnChangedStress(_FromRanks):
     """Tests a factor or a margin by testing R on the changed stress.
 
     `about_R(fit, effect)` gives the pivot for R.
@@ -120,7 +120,7 @@ class Inverted(_FromRanks):
 
 def inverted(method: Method) -> Method:
     """A method for R, as one for a factor or a margin."""
-    return Method(partial(Inverted, partial(_of_independent_units, method)))
+    return Method(partial(OnChangedStress, partial(_of_independent_units, method)))
 
 
 def _of_independent_units(method: Method, fit: Fit, effect: FloatArray) -> Pivot:

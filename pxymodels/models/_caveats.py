@@ -29,7 +29,7 @@ def direction(about: Description, estimates: Estimates) -> list[Note]:
         f"R is below a half, and {first!r} was taken as the stress only because it comes first "
         f"among the levels of {about.group!r}. If it is the strength, pass stress={second!r}."
     )
-    return [Note(Kind.RELIABILITY, text)]
+    return [Note(Kind.DIRECTION, text)]
 
 
 def sampling_weights(
@@ -61,7 +61,7 @@ def misfit(
         for role, bad in flagged
         if bad[0]
     )
-    return [Note(Kind.MODEL, text) for text in texts]
+    return [Note(Kind.MISFIT, text) for text in texts]
 
 
 def no_overlap(about: Description, specification: Specification, parametric: bool) -> Note:
