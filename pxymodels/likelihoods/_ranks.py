@@ -75,7 +75,9 @@ class Ranks(DistributionFree):
         if self.data[0].weights is not None or not target.is_probability:
             return None
         pairs = zip(self.scores, self.sizes, strict=True)
-        return np.hstack([(n * self.share - own.values) / (n - 1) for own, n in pairs]).T
+        shares = np.hstack([(n * self.share - own.values) / (n - 1) for own, n in pairs])
+        # Without the one unit that overlaps, rounding can leave a share just beyond 0 or 1.
+        return np.clip(shares, 0, 1).T
 
     @cached_property
     def _counts(self) -> tuple[IntArray | None, IntArray, IntArray]:

@@ -130,3 +130,18 @@ def test_a_replicate_without_a_failure_is_kept_at_its_limit():
         interval = results.conf_int_R(method="percentile", rng=0)
     assert interval.upper == 1
     assert stats.binomtest(interval.degenerate, 9999, np.exp(-6 / 5.7)).pvalue > 0.001
+
+
+@pytest.mark.filterwarnings("ignore:.*replicate")
+@pytest.mark.parametrize("stress", ["a", "b"])
+def test_bca_has_an_answer_when_one_unit_makes_all_the_overlap(stress):
+    for beaten in range(1, 20):
+        data = {
+            "y": np.r_[np.arange(40), 39.5 - beaten, 50 + np.arange(9)],
+            "g": ["a"] * 40 + ["b"] * 10,
+        }
+        results = pxy.StressStrength.from_formula(
+            "y ~ g", data, family="nonparametric", stress=stress
+        ).fit()
+        lower, upper = results.conf_int_R(method="bca", reps=199, rng=1)
+        assert lower <= results.R <= upper
