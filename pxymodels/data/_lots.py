@@ -39,20 +39,23 @@ class LotColumn:
     @property
     def blanks(self) -> BoolArray:
         """The entries without a lot, on a side whose other units have one."""
-        in_lots = [r for r in Role if (self._used & (self._sides == r) & (self._codes >= 0)).any()]
+        if not (blank := self._codes < 0).any():
+            return blank
+        in_lots = [r for r in Role if (self._used & (self._sides == r) & ~blank).any()]
         if not in_lots and self._used.any():
             raise ValueError(
                 f"The lots, in {self.name!r}, are all blank. Fill them in, or leave out lots=."
             )
-        return (self._codes < 0) & np.isin(self._sides, in_lots)
+        return blank & np.isin(self._sides, in_lots)
 
     def kept(self, entries: IntArray) -> tuple[IntArray, LotLabels]:
         """Codes from 0 within each side, or -1 on a side without lots, and their names."""
-        codes, found = self._codes[entries], []
+        codes, sides, found = self._codes[entries], self._sides[entries], []
         for role in Role:
-            own = (self._sides[entries] == role) & (codes >= 0)
+            own = (sides == role) & (codes >= 0)
             present = np.bincount(codes[own], minlength=len(self._labels)) > 0
-            codes[own] = (np.cumsum(present) - 1)[codes[own]]
+            if not present.all():
+                codes[own] = (np.cumsum(present) - 1)[codes[own]]
             found.append(tuple(compress(self._labels, present.tolist())))
         return codes, (found[0], found[1])
 
@@ -66,7 +69,7 @@ def _texts(labels: Any) -> list[str]:
 
 def shared_labels_note(labels: LotLabels) -> list[str]:
     """A lot that is named on both sides may be meant as one lot."""
-    both = sorted(set(labels[0]) & set(labels[1]))
+    both = sorted(set(labels[0]) & set(labels[1])) if all(labels) else []
     text = (
         f"The lots {listing(both, 3)} are named on both sides, and are taken as unrelated. If a "
         "lot moves both sides together, fit without lots=, and with cov_type='cluster'."

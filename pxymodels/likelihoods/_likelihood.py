@@ -146,13 +146,20 @@ class Likelihood(ABC):
             )
         return jet._replace(gradient=gradient)
 
-    @np.errstate(all="ignore")
     def standard_error(
         self, target: Target, theta: FloatArray, covariance: FloatArray
     ) -> FloatArray:
-        """By the delta method; 0 where the target is at an infinity, as it is if R is 0 or 1."""
+        """That of the target's estimate."""
+        return self.delta_method(target, theta, covariance)[1]
+
+    @np.errstate(all="ignore")
+    def delta_method(
+        self, target: Target, theta: FloatArray, covariance: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """A smooth target's value and its standard error, which is 0 if the value is infinite."""
         value, gradient, _ = self.gradient(target, theta, covariance)
-        return np.where(np.isinf(value), 0.0, np.sqrt(dot(gradient, times(covariance, gradient))))
+        error = np.sqrt(dot(gradient, times(covariance, gradient)))
+        return value, np.where(np.isinf(value), 0.0, error)
 
     def influences(self, theta: FloatArray) -> FloatArray:
         """In proportion to how much each row (B, rows) moves the estimate of R."""

@@ -40,8 +40,8 @@ from pxymodels.targets._target import Target
 Self = TypeVar("Self", bound="LocationScale")
 # Censored units are counted as informative up to this many times the others.
 _MOST_IDLE = 50
-# A long sample starts from the fit of about this many of its rows.
-_PILOT = 4000
+# A long sample starts from the fit of about this many of its rows, and at least one in so many.
+_PILOT, _LONGEST_STEP = 4000, 50
 # Starts agree if they are within this many standard errors of a single observation.
 _AGREED = 0.3
 
@@ -230,6 +230,8 @@ class LocationScale(RegularLikelihood):
 
     def derivatives(self, theta: FloatArray, rows: Rows = ALL) -> Jet:
         value, totals = np.zeros(len(theta)), _zeros(theta)
+        # One long sample is not copied at every step.
+        rows = ALL if len(self) == len(theta) == 1 else rows
         for s, whole in enumerate(self._reduced):
             for data in whole.take(rows).pieces():
                 terms = self._terms(theta, s, data)
@@ -409,7 +411,7 @@ class LocationScale(RegularLikelihood):
         the starts from all the rows must also agree.
         """
         sides = self._reduced
-        step = min(data.values.shape[1] for data in sides) // _PILOT
+        step = min(*(data.values.shape[1] // _PILOT for data in sides), _LONGEST_STEP)
         if len(self) > 1 or step <= 4:
             return None
         theta = self.with_data(tuple(d.columns(slice(None, None, step)) for d in sides)).maxima()

@@ -62,7 +62,10 @@ def estimate(model: ModelHooks, cov_type: str, cov_kwds: Any) -> Estimates:
             covariance = sandwich(scores, model._row_counts, observed, cov_kwds)
 
     index = error = np.nan
-    if has_r:
+    if has_r and model._parametric:
+        values, errors = likelihood.delta_method(R, theta, covariance[None])
+        index, error = float(values[0]), float(errors[0])
+    elif has_r:
         index, error = float(fit.value(R)[0]), float(fit.standard_error(R, covariance[None])[0])
     if np.isnan(covariance).any() or (has_r and np.isnan(index + error)):
         raise ConvergenceError(

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from pxymodels._notes import Kind, Note
 from pxymodels._typing import BoolArray, FloatArray
@@ -40,9 +40,11 @@ class LotsModel(LocationScaleModel):
 
     def _with_shares(self, units: LocationScale, usual: ParameterMap) -> tuple[Lots, ParameterMap]:
         more = len(self._in_lots)
-        matrix = linalg.block_diag(usual.matrix, np.eye(more))
+        k = len(usual.origin)
+        matrix = np.eye(k + more)
+        matrix[:k, :k] = usual.matrix
         return Lots.around(units, self._in_lots), ParameterMap(
-            np.pad(usual.origin, (0, more)), matrix
+            np.append(usual.origin, np.zeros(more)), matrix
         )
 
     def _build(self) -> tuple[Lots, ParameterMap]:

@@ -52,6 +52,8 @@ def outcome(name, seed):
         results = model.fit()
     except ValueError as error:
         return f"refused: {error}" if exists else "no maximum"
+    if not exists and np.isinf(results.reliability_index):
+        return "only a bound"
     settled = np.abs(model.score(results.params) * results.bse).max() < 1e-4
     return "converged" if exists and settled else "not a maximum"
 
