@@ -14,6 +14,7 @@ from pxymodels.likelihoods._distribution_free import (
 )
 from pxymodels.likelihoods._likelihood import Data, Likelihood
 from pxymodels.likelihoods._placements import TIE_HALVES, Placements, counts_below, placements
+from pxymodels.numerics._jet import row_sums
 from pxymodels.targets._safety import Allowance
 from pxymodels.targets._target import Target
 
@@ -100,11 +101,13 @@ class Ranks(DistributionFree):
         starts = width * np.arange(reps)[:, None]
         drawn = columns[0] if place is None else place[columns[0]]
         # One running total over all the samples: the r-th has r * m values before it.
-        running = np.bincount((drawn + (starts + 1)).ravel(), minlength=reps * width).cumsum()
+        running = np.bincount((drawn + (starts + 1)).ravel(), minlength=reps * width)
+        np.cumsum(running, out=running)
 
         def wins(counts: IntArray) -> IntArray:
-            totals = running.take(counts.take(columns[1]) + starts).sum(axis=1)
-            return totals - m * n * np.arange(reps)
+            at = counts.take(columns[1], mode="clip")
+            at += starts
+            return row_sums(running.take(at, mode="clip")) - m * n * np.arange(reps)
 
         tied = TIE_HALVES[self.ties] and (below != through).any()
         halves = wins(below) + wins(through) if tied else 2 * wins(below)
