@@ -136,6 +136,7 @@ def test_the_common_scale_fit_is_that_of_ols(formula, frame):
     assert_allclose(results.model.exog, ols.model.exog, rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.slow
 @SEEDED
 @given(FORMULAS, frames(), st.lists(st.integers(0, 71), min_size=1, max_size=4))
 def test_a_prediction_depends_on_its_row_alone(formula, frame, picks):

@@ -228,7 +228,7 @@ def test_every_layout_gives_the_same_fit(name):
         assert_allclose(model.fit().params, fitted(name).params, rtol=1e-8)
 
 
-@models()
+@models(slow=COSTLY)
 def test_bootstraps_depend_on_neither_chunks_nor_row_order(name):
     results = fitted(name)
     shuffled = build(name, frame_for(name).iloc[::-1]).fit()

@@ -59,7 +59,7 @@ def test_the_fit_and_every_deterministic_method_equal_those_of_repeated_rows(nam
         assert_allclose(counted.estimate_R("mann-whitney"), repeated.estimate_R("mann-whitney"))
 
 
-@models(lambda entry: entry.options.get("family") != "nonparametric")
+@models(lambda entry: entry.options.get("family") != "nonparametric", slow=COSTLY)
 def test_so_do_the_questions_and_the_statistic_of_fit(name):
     pair = counted_and_repeated(name)
     for question in ("quantile", "difference"):

@@ -39,7 +39,7 @@ def profile(law, lower, upper, entry, index):
     ("family", "law"),
     [("normal", stats.norm), pytest.param("logistic", stats.logistic, marks=pytest.mark.slow)],
 )
-@pytest.mark.parametrize("kind", ["late", "pass/fail"])
+@pytest.mark.parametrize("kind", ["late", pytest.param("pass/fail", marks=pytest.mark.slow)])
 def test_every_limit_is_where_the_deviance_crosses_or_there_is_none(kind, family, law):
     rng, unbounded, fitted = np.random.default_rng(0), 0, 0
     for _ in range(25):

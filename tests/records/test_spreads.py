@@ -219,7 +219,7 @@ def test_without_a_failure_the_bound_is_where_that_outcome_has_chance_alpha(opti
     expected = pxy.interference(stats.norm(500, 50), bound).failure_probability
     assert_allclose(interval.failure, (0, expected), rtol=1e-5)
     assert_allclose(results.test_R(interval.lower, alternative="larger").pvalue, 0.05, rtol=1e-5)
-    assert "No unit of value failed" in str(results.summary()) and "inf" in str(quantile.summary())
+    assert "No unit failed in value" in str(results.summary()) and "inf" in str(quantile.summary())
 
 
 def test_the_success_run_counts_the_units_that_survived_the_load():
