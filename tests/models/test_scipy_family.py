@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 import pxymodels as pxy
-from tests.catalogue import case, build
+from tests.catalogue import build, case
 
 RNG = np.random.default_rng(0)
 LOADS, STRENGTHS = RNG.gamma(1.5, 1, 40), RNG.gamma(2, 4, 40)
@@ -35,7 +35,14 @@ def limits(results):
 
 
 @pytest.mark.parametrize("family", SAME)
-@pytest.mark.parametrize("name", ["weibull-covariate", "weibull-known", *(case(n, slow=True) for n in ("weibull", "weibull-late"))])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "weibull-covariate",
+        "weibull-known",
+        *(case(n, slow=True) for n in ("weibull", "weibull-late")),
+    ],
+)
 def test_a_built_in_law_gives_the_built_in_limits(family, name):
     found, expected = (build(name, family=own).fit() for own in (SAME[family], family))
     assert_allclose(found.llf, expected.llf, rtol=1e-9)
