@@ -127,6 +127,7 @@ def regular(entry):
     ),
     slow=COSTLY,
 )
+@pytest.mark.slow
 def test_constrained_fits_reach_a_probability_of_1e_minus_50(name):
     test = fitted(name).test_R(1e-50, method="rstar", alternative="larger")
     assert np.isfinite(test.statistic) and test.statistic > 6

@@ -39,10 +39,14 @@ def is_regular(entry):
 def cases(condition=is_parametric, turn=None):
     """Run a test on every question of every model that meets the condition and answers it.
 
-    With a `turn`, each model gets one question by default, and the rest with the slow tests.
+    With a `turn`, each quick model gets one question by default. The rest are slow tests.
     """
+
+    def later(row, name, column):
+        return turn is not None and (name in COSTLY or (row + turn) % len(QUESTIONS) != column)
+
     pairs = [
-        case(name, question, slow=turn is not None and (row + turn) % len(QUESTIONS) != column)
+        case(name, question, slow=later(row, name, column))
         for row, (name, entry) in enumerate(MODELS.items())
         for column, question in enumerate(QUESTIONS)
         if condition(entry) and not (entry.paired and question in ("loads", "system"))

@@ -156,6 +156,7 @@ def test_a_shape_where_the_theory_fails_warns(family, law):
 
 
 @pytest.mark.parametrize("family", families.LAWS)
+@pytest.mark.slow
 def test_records_and_covariates_recover_the_truth(family):
     rng, law = np.random.default_rng(0), families.LAWS[family](families.SHAPES[family][1])
     x, plain = rng.normal(size=1500), law.rvs(1500, random_state=rng)

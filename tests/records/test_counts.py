@@ -116,6 +116,7 @@ def test_the_rows_of_a_simulated_sample_do_not_grow_with_the_counts():
     assert rows(10**9) == rows(10**5) < 2000
 
 
+@pytest.mark.slow
 def test_a_few_failures_among_a_billion_survivors():
     rng = np.random.default_rng(3)
     hours = np.append(1000 * rng.random(40) ** (1 / 3), 1000)

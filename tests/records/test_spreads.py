@@ -175,6 +175,7 @@ def test_a_known_weibull_shape_gives_the_chi_squared_limits(stop, extra):
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_other_exact_methods_are_exact_at_three_values(truth, options):
     table = pxy.simulate_coverage(
         truth, 3, "exact", samples=4000, alpha=0.2, widths=False, rng=0, **options

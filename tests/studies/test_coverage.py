@@ -128,6 +128,7 @@ def study(**keywords):
     )
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_table_on_any_backend():
     from distributed import Client, LocalCluster
 

@@ -90,9 +90,8 @@ RELIABLE = [
 ]
 
 
-@pytest.mark.parametrize(
-    "case", [pytest.param(c, marks=[pytest.mark.slow] * (c[0] != "normal")) for c in RELIABLE]
-)
+@pytest.mark.parametrize("case", RELIABLE)
+@pytest.mark.slow
 def test_either_of_two_reliable_designs_may_take_up_the_change(case):
     first, second = (
         pxy.StressStrength.from_samples(*case[i : i + 2], family=case[0]).fit() for i in (1, 3)

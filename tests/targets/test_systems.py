@@ -57,6 +57,7 @@ def precise_failure(stress, below, centre, loads, needed, of):
         ("normal", "laplace", 35),
     ],
 )
+@pytest.mark.slow
 def test_failure_probabilities_keep_eight_digits(stress, strength, centre, loads, needed, of):
     law, below = STRENGTHS[strength](centre)
     found = pxy.interference(STRESSES[stress][0], law, loads=loads, needed=needed, of=of)
