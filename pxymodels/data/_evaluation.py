@@ -130,6 +130,15 @@ def _second_reading(column: pd.Series, name: Any) -> tuple[_Kind, str] | None:
     return None if long else (_Kind.INTEGERS, NUMBERS)
 
 
+def _uses_order(expression: Expression, column: pd.Series) -> bool:
+    """Whether it may compare ordered categories. As text, they would be in alphabetical order."""
+    if not getattr(column.dtype, "ordered", False):
+        return False
+    ordering = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+    compares = any(isinstance(node, ordering) for node in ast.walk(expression.tree))
+    return compares or expression.mentions("lt", "le", "gt", "ge", "between")
+
+
 def _has_text(items: Any) -> bool:
     return any(isinstance(item, str) for item in items)
 
@@ -141,7 +150,8 @@ def _choose(
     second = {name: _second_reading(table[name], name) for name in expression.variables}
     kinds, readings = {}, {}
     for slot, item in expression.inputs.items():
-        if found := second[item.variable]:
+        found = second[item.variable]
+        if found and not (found[1] == TEXT and _uses_order(expression, table[item.variable])):
             kinds[slot], readings[slot] = found
     usable = _usable_readings(expression, table, complete, wanted, kinds, readings)
     (stored, chosen, values, faults), doubts = usable[0], []

@@ -333,3 +333,11 @@ def test_an_object_of_numpy_is_frozen_at_the_fit():
     before = results.predict({"x": 2}).item()
     curve.coeffs[0] = 5
     assert results.predict({"x": 2}).item() == before
+
+
+def test_ordered_categories_are_never_compared_as_text():
+    grades = ["mid", "low", "top"]
+    frame = DF.assign(s=pd.Categorical(np.resize(grades, len(DF)), grades, ordered=True))
+    # In the declared order this holds for every row, and in the alphabet's it would not.
+    with pytest.raises(ValueError, match="collinear"):
+        model("y ~ g + I(s >= 'mid')", frame)
