@@ -134,9 +134,7 @@ def _uses_order(expression: Expression, column: pd.Series) -> bool:
     """Whether it may compare ordered categories. As text, they would be in alphabetical order."""
     if not getattr(column.dtype, "ordered", False):
         return False
-    ordering = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
-    compares = any(isinstance(node, ordering) for node in ast.walk(expression.tree))
-    return compares or expression.mentions("lt", "le", "gt", "ge", "between")
+    return expression.compares_order or expression.mentions("lt", "le", "gt", "ge", "between")
 
 
 def _has_text(items: Any) -> bool:

@@ -75,6 +75,12 @@ class Expression:
         """The parsed template."""
         return ast.parse(self.template, mode="eval").body
 
+    @property
+    def compares_order(self) -> bool:
+        """Whether it has one of the operators <, <=, > and >=."""
+        ordering = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+        return any(isinstance(node, ordering) for node in ast.walk(self.tree))
+
     def mentions(self, *words: str) -> bool:
         """Whether it uses a function, a method or an attribute with one of these names."""
         names = ast.walk(ast.parse(self.code))

@@ -1,6 +1,5 @@
 """The one reference value of each covariate, at which R is reported."""
 
-import ast
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -163,10 +162,8 @@ def _as_continuous(column: pd.Series, name: Any, users: list[Factor]) -> pd.Seri
 def _only_tells_apart(factor: Factor, name: Any, whole: bool) -> bool:
     """Whether the factor asks only which value a number has, as in lot == 3 and C(lot // 4)."""
     expression = factor.expression
-    nodes = list(ast.walk(expression.tree))
-    ordering = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
     if whole and expression.box is not None and not expression.mentions("cut", "digitize"):
-        return not any(isinstance(node, ordering) for node in nodes)
+        return not expression.compares_order
     slots = [slot for slot, item in expression.inputs.items() if item.variable == name]
     tests = r"\b{0}( [=!]= |\.(isin|eq|ne)\(|\.astype\('?bool)| [=!]= {0}\b"
     return all(re.search(tests.format(slot), expression.template) for slot in slots)
